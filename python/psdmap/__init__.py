@@ -1,0 +1,31 @@
+"""Maps of radio power over space and frequency, from a few quantized bytes a sensor.
+
+Every name loads on first use, so that mapping a file needs no GNU Radio.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULE_OF = {
+    "BandPlan": "core.bandplan",
+    "Channel": "core.channel",
+    "Measurements": "core.measurements",
+    "RadioMap": "core.radio_map",
+    "PsdmapError": "core.errors",
+    "InputError": "core.errors",
+    "FitError": "core.errors",
+}
+
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULE_OF[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

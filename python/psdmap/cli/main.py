@@ -1,0 +1,64 @@
+"""Picks the subcommand, and turns errors into one line and an exit status."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..core.errors import PsdmapError
+
+# Only the chosen command is imported, so that `doctor` runs where numpy does not.
+COMMANDS = {
+    "demo": "run a simulated sensor network and draw truth beside estimate",
+    "simulate": "try a sensor design on a synthetic scene or on your own survey",
+    "map": "fit a map to surveys, measurement tables or a journal",
+    "query": "print a saved map's values at the positions in a table",
+    "companion": "start GNU Radio Companion with the psdmap blocks",
+    "grcc": "compile a flowgraph that uses the psdmap blocks",
+    "doctor": "say what is missing from this installation and how to mend it",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `gr-psdmap` with these arguments and return its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    overview = _overview()
+    if not arguments:
+        overview.print_help(sys.stderr)
+        return 2
+    name = overview.parse_args(arguments[:1]).command
+    logging.basicConfig(format="gr-psdmap: %(message)s", level=logging.WARNING)
+    try:
+        command = import_module(f".{name}", __package__)
+        parser = argparse.ArgumentParser(prog=f"gr-psdmap {name}", description=COMMANDS[name])
+        command.configure(parser)
+        status = command.run(parser.parse_args(arguments[1:]))
+        sys.stdout.flush()
+        return status or 0
+    except PsdmapError as error:
+        print(f"gr-psdmap: error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print("gr-psdmap: interrupted", file=sys.stderr)
+        return 130
+
+
+def _overview() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="gr-psdmap",
+        usage="%(prog)s COMMAND [ARGUMENTS]",
+        description=f"Maps of radio power over space and frequency.\n\ncommands:\n{listing}",
+        epilog="`gr-psdmap COMMAND --help` lists a command's arguments.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"gr-psdmap {__version__}")
+    parser.add_argument("command", metavar="COMMAND", choices=COMMANDS, help=argparse.SUPPRESS)
+    return parser

@@ -1,0 +1,1 @@
+"""The types that every other package speaks in. Nothing here imports another part of psdmap."""

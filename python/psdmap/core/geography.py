@@ -1,0 +1,59 @@
+"""Between degrees on the WGS 84 ellipsoid and the metres that estimators work in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyproj
+from numpy.typing import ArrayLike
+
+from . import checks
+from .errors import InputError
+from .units import Array
+
+
+def check_latlon(name: str, value: Any) -> tuple[float, ...]:
+    """(latitude, longitude[, altitude]) as floats."""
+    position = checks.vector(name, value, 2, 3)
+    checks.number(f"the latitude of {name}", position[0], -90, 90)
+    checks.number(f"the longitude of {name}", position[1], -180, 180)
+    return position
+
+
+@dataclass(frozen=True)
+class GeoFrame:
+    """An azimuthal equidistant projection: x is metres east of the origin and y metres north.
+
+    A third column, the altitude in metres, passes through unchanged.
+    """
+
+    lat: float
+    lon: float
+
+    @classmethod
+    def around(cls, latlon: ArrayLike) -> "GeoFrame":
+        """The frame centred on these points. Averaging unit vectors survives the date line."""
+        lat, lon = np.radians(np.atleast_2d(np.asarray(latlon, dtype=float))[:, :2]).T
+        x, y = np.mean(np.cos(lat) * np.cos(lon)), np.mean(np.cos(lat) * np.sin(lon))
+        centre = np.degrees([np.arctan2(np.mean(np.sin(lat)), np.hypot(x, y)), np.arctan2(y, x)])
+        return cls(round(float(centre[0]), 6), round(float(centre[1]), 6))
+
+    @cached_property
+    def _projection(self) -> pyproj.Proj:
+        return pyproj.Proj(proj="aeqd", lat_0=self.lat, lon_0=self.lon, ellps="WGS84")
+
+    def to_metres(self, latlon: ArrayLike) -> Array:
+        """Rows of (lat, lon[, alt]) as rows of (x, y[, z])."""
+        points = np.array(latlon, dtype=float, ndmin=2)
+        if np.any(np.abs(points[:, 0]) > 90):
+            raise InputError("a latitude is beyond 90 degrees; the order is latitude, longitude")
+        points[:, 0], points[:, 1] = self._projection(points[:, 1].tolist(), points[:, 0].tolist())
+        return points
+
+    def to_latlon(self, positions: ArrayLike) -> Array:
+        """Rows of (x, y[, z]) as rows of (lat, lon[, alt])."""
+        points = np.array(positions, dtype=float, ndmin=2)
+        east, north = points[:, 0].tolist(), points[:, 1].tolist()
+        points[:, 1], points[:, 0] = self._projection(east, north, inverse=True)
+        return points

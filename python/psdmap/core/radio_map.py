@@ -1,0 +1,196 @@
+"""A fitted map, and the file that it is saved in."""
+
+import dataclasses
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .bandplan import NOISE, BandPlan
+from .errors import InputError
+from .files import PathLike, replacing
+from .geography import GeoFrame
+from .measurements import Measurements, as_positions
+from .units import Array, to_db
+
+FORMAT_VERSION = 1
+_FIELD_PREFIX = "field."
+
+
+class Field(Protocol):
+    """The function l(x) that an estimator learned. It bounds its own working memory."""
+
+    kind: ClassVar[str]
+    """The name under which a saved map finds the class again; part of the file format."""
+
+    def power(self, positions: Array) -> Array:
+        """(n, M) linear powers at (n, d) positions."""
+
+    def std_db(self, positions: Array) -> Array | None:
+        """(n, M) standard deviations of a fresh reading, or None if the method has none."""
+
+    def to_arrays(self) -> dict[str, Array]:
+        """All that is needed to rebuild the field, as arrays that need no pickle."""
+
+
+@dataclass(frozen=True, eq=False)
+class RadioMap:
+    """Power per channel, PSD and SNR at any position.
+
+    Positions are (n, d) arrays in metres, or one position. A map of geographic readings has a
+    `frame`: pass it `frame.to_metres(latlon)`.
+
+    Attributes:
+        sites: the positions that were measured.
+        floor: per channel, the least power that `power_db` reports. The paper's estimators are
+            linear in power, and can predict zero or less.
+        details: the parameters that the fit used and what it found, as plain JSON values.
+            Its `notes` are sentences for the user, such as what the data left undetermined.
+    """
+
+    method: str
+    channels: tuple[str, ...]
+    field: Field
+    sites: Array
+    floor: Array
+    frame: GeoFrame | None = None
+    bandplan: BandPlan | None = None
+    details: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def fitted_to(
+        cls, measurements: Measurements, method: str, field: Field, details: Mapping[str, Any]
+    ) -> "RadioMap":
+        """The map of a field, with the channels, sites and frame of the data behind it."""
+        data = measurements
+        floor = _floor(data)
+        return cls(
+            method, data.channels, field, data.sites, floor, data.frame, data.bandplan, details
+        )
+
+    @property
+    def dimensions(self) -> int:
+        """1, 2 or 3."""
+        return int(self.sites.shape[1])
+
+    def power(self, positions: ArrayLike) -> Array:
+        """(n, M) linear powers, a column for each of `channels`, unclipped."""
+        return self.field.power(self._points(positions))
+
+    def power_db(self, positions: ArrayLike) -> Array:
+        """(n, M) powers in dB, no lower than `floor`."""
+        return to_db(np.maximum(self.power(positions), self.floor))
+
+    def std_db(self, positions: ArrayLike) -> Array | None:
+        """(n, M) standard deviations of a fresh reading in dB, or None if the method has none."""
+        return self.field.std_db(self._points(positions))
+
+    def psd(self, positions: ArrayLike, frequency_hz: ArrayLike) -> Array:
+        """(n, frequencies) power per Hz: Gamma(x, f) = sum_m l_m(x) phi_m(f), equation (1).
+
+        A power below zero counts as zero.
+        """
+        frequencies = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
+        plan = self._plan("a PSD")
+        shapes = [
+            np.full(frequencies.shape, 1 / self._noise_bandwidth_hz(plan))
+            if name == NOISE
+            else plan.channel(name).psd(frequencies)
+            for name in self.channels
+        ]
+        return np.maximum(self.power(positions), 0.0) @ np.array(shapes)
+
+    def snr_db(self, positions: ArrayLike) -> Array:
+        """(n, M - 1): each channel but the noise, over the noise within its own bandwidth.
+
+        A map without a band plan knows no bandwidths, and compares with the whole noise power.
+        """
+        if NOISE not in self.channels:
+            raise InputError(f"this map has no SNR, because it has no {NOISE!r} channel")
+        noise = self.channels.index(NOISE)
+        levels = self.power_db(positions)
+        ratio = np.delete(levels, noise, axis=1) - levels[:, [noise]]
+        if self.bandplan is None:
+            return ratio
+        edges = [self.bandplan.channel(name).edges_hz for name in self.channels if name != NOISE]
+        return ratio - to_db(np.diff(edges).ravel() / self._noise_bandwidth_hz(self.bandplan))
+
+    def save(self, path: PathLike) -> None:
+        """Write the map as a versioned .npz file without pickle, atomically."""
+        header = {
+            "method": self.method,
+            "channels": self.channels,
+            "field": self.field.kind,
+            "frame": self.frame and [self.frame.lat, self.frame.lon],
+            "bandplan": self.bandplan and self.bandplan.to_dict(),
+            "details": dict(self.details),
+        }
+        arrays: dict[str, Any] = {_FIELD_PREFIX + k: v for k, v in self.field.to_arrays().items()}
+        arrays.update(version=FORMAT_VERSION, header=json.dumps(header))
+        with replacing(path) as file:
+            np.savez_compressed(file, sites=self.sites, floor=self.floor, **arrays)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        arrays: Mapping[str, Array],
+        field_kinds: Mapping[str, Callable[[Mapping[str, Array]], Field]],
+    ) -> "RadioMap":
+        """The map that `save` wrote, given how to rebuild each kind of field."""
+        if int(arrays["version"]) != FORMAT_VERSION:
+            raise InputError(
+                f"map version {arrays['version']} is unknown; this release reads {FORMAT_VERSION}"
+            )
+        header = json.loads(str(arrays["header"]))
+        if header["field"] not in field_kinds:
+            raise InputError(f"maps of the kind {header['field']!r} need a newer release")
+        own = {
+            name.removeprefix(_FIELD_PREFIX): arrays[name]
+            for name in arrays
+            if name.startswith(_FIELD_PREFIX)
+        }
+        return cls(
+            header["method"],
+            tuple(header["channels"]),
+            field_kinds[header["field"]](own),
+            arrays["sites"],
+            arrays["floor"],
+            header["frame"] and GeoFrame(*header["frame"]),
+            header["bandplan"] and BandPlan.from_dict(header["bandplan"]),
+            header["details"],
+        )
+
+    def _points(self, positions: ArrayLike) -> Array:
+        one_point = np.ndim(positions) == 0 or (np.ndim(positions) == 1 and self.dimensions > 1)
+        points = as_positions(np.atleast_2d(positions) if one_point else positions)
+        if points.shape[1] != self.dimensions:
+            raise InputError(
+                f"this map needs positions with {self.dimensions} coordinates, "
+                f"not {points.shape[1]}"
+            )
+        return points
+
+    def _plan(self, purpose: str) -> BandPlan:
+        if self.bandplan is None:
+            raise InputError(f"{purpose} needs the channels' spectra: fit the map with a band plan")
+        return self.bandplan
+
+    @staticmethod
+    def _noise_bandwidth_hz(plan: BandPlan) -> float:
+        low, high = plan.span_hz
+        return plan.noise_bandwidth_hz or high - low
+
+
+def _floor(data: Measurements) -> Array:
+    """10 dB under a channel's weakest own reading; 30 dB under all, if it is only seen in sums."""
+    gain = np.abs(data.phi).sum(axis=1)
+    level = np.where(np.isfinite(data.upper), data.upper, data.lower)
+    usable = (level > 0) & (gain > 0)
+    if not usable.any():
+        return np.full(len(data.channels), np.finfo(float).tiny)
+    level = level[usable] / gain[usable]
+    alone = data.phi[usable] > 0.999 * gain[usable, None]
+    return np.array([level[own].min() / 10 if own.any() else level.min() / 1e3 for own in alone.T])

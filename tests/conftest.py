@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import pytest
+from gnuradio.psdmap.cli.main import main
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real measurements, which is not part of the project."""
+    folder = os.environ.get("PSDMAP_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("PSDMAP_DATA does not name the folder of real measurements")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Small files in every released version of each format."""
+    return Path(__file__).parent / "samples"
+
+
+@pytest.fixture
+def cli(capsys, caplog):
+    """Runs the command in this process and gives (exit status, standard output, messages)."""
+
+    def run(*arguments):
+        caplog.clear()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        return status, out, err + caplog.text
+
+    return run
