@@ -1,0 +1,84 @@
+"""The few numbers from which a fusion centre rebuilds a sensor's filters."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from . import checks
+from .errors import InputError
+
+KINDS = ("random_fir", "a2ic", "filter_bank")
+MATRICES = ("gaussian", "random_demodulator")
+MAX_MEASUREMENTS = 512
+MAX_TAPS = 16384
+MAX_A2IC_TAPS = 1024
+MAX_COEFFICIENTS = 1 << 21
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """P linear filters or compression matrices, and the tuning of the radio before them.
+
+    Attributes:
+        taps: the length of a filter, or of the block of samples that an A2IC compresses.
+        matrix, compression: for `a2ic`, which makes `taps / compression` outputs of a block.
+        bands_hz: for `filter_bank`, each filter's lower and upper edge, one after the other.
+    """
+
+    kind: str
+    sample_rate: float
+    center_freq: float
+    measurements: int
+    taps: int
+    seed: int = 0
+    matrix: str | None = None
+    compression: int | None = None
+    bands_hz: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        put = partial(object.__setattr__, self)
+        checks.choice("front_end", self.kind, KINDS)
+        put("sample_rate", checks.number("sample_rate", self.sample_rate, 1e-3, 1e12))
+        put("center_freq", checks.number("center_freq", self.center_freq, -1e15, 1e15))
+        put("measurements", checks.integer("measurements", self.measurements, 1, MAX_MEASUREMENTS))
+        longest = MAX_A2IC_TAPS if self.kind == "a2ic" else MAX_TAPS
+        put("taps", checks.integer("taps", self.taps, 1, longest))
+        put("seed", checks.integer("seed", self.seed, 0, 2**63 - 1))
+        if self.kind == "a2ic":
+            checks.choice("matrix", self.matrix, MATRICES)
+            put("compression", checks.integer("compression", self.compression, 1, self.taps))
+            if self.compression and self.taps % self.compression:
+                raise InputError(f"compression ({self.compression}) must divide taps ({self.taps})")
+        elif self.matrix is not None or self.compression is not None:
+            raise InputError("matrix and compression belong to the a2ic front end")
+        if self.kind == "filter_bank":
+            put("bands_hz", self._checked_bands())
+        elif self.bands_hz is not None:
+            raise InputError("bands_hz belongs to the filter_bank front end")
+        if self.measurements * self.rows * self.taps > MAX_COEFFICIENTS:
+            raise InputError(
+                f"this front end has more than {MAX_COEFFICIENTS} coefficients: "
+                "use fewer measurements or taps"
+            )
+
+    @property
+    def rows(self) -> int:
+        """Outputs that each measurement makes in one step."""
+        return self.taps // self.compression if self.compression else 1
+
+    @property
+    def stride(self) -> int:
+        """Input samples from one step to the next: filters slide by one, an A2IC by a block."""
+        return self.taps if self.kind == "a2ic" else 1
+
+    def steps_within(self, samples: int) -> int:
+        """How many steps the first `samples` samples complete. A step needs `taps` real samples."""
+        return max(0, (samples - self.taps) // self.stride + 1)
+
+    def _checked_bands(self) -> tuple[float, ...]:
+        count = 2 * self.measurements
+        edges = checks.vector("bands_hz", self.bands_hz, count, count)
+        reach = self.sample_rate / 2 * (1 + 1e-6)
+        for low, high in zip(edges[::2], edges[1::2], strict=True):
+            if not -reach <= low - self.center_freq < high - self.center_freq <= reach:
+                raise InputError(f"the band {low:g} to {high:g} Hz is not within the sampled band")
+        return edges

@@ -1,0 +1,179 @@
+"""What one sensor says about one window, and its form as flat metadata plus packed codes."""
+
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from . import checks
+from .errors import InputError
+from .front_end import FrontEnd
+from .geography import check_latlon
+from .quantizer import Quantizer
+
+FORMAT_VERSION = 1
+VERSION_KEY = "psdmap_version"
+MAX_WINDOW = 2**48
+_METRES = ("x", "y", "z")
+_DEGREES = ("lat", "lon", "alt")
+_FARTHEST_M = 1e12
+_LATEST_S = 2**40
+
+WINDOW_KEYS = frozenset({"run", "sequence", "rx_time", "clipped", *_METRES, *_DEGREES})
+"""The keys that may change with every report; the others describe the `Setup`."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A position in metres, or (latitude, longitude[, altitude]) if `geographic`."""
+
+    coordinates: tuple[float, ...]
+    geographic: bool = False
+
+    def __post_init__(self) -> None:
+        if self.geographic:
+            coordinates = check_latlon("latlon", self.coordinates)
+        else:
+            coordinates = checks.vector("position", self.coordinates, 1, 3)
+        checks.number("a coordinate's size", max(map(abs, coordinates)), 0, _FARTHEST_M)
+        object.__setattr__(self, "coordinates", coordinates)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The coordinates' names, such as (x, y) or (lat, lon, alt)."""
+        return (_DEGREES if self.geographic else _METRES)[: len(self.coordinates)]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The part of a report that stays the same until the sensor is reconfigured."""
+
+    sensor_id: str
+    front_end: FrontEnd
+    window: int
+    quantizer: Quantizer
+
+    def __post_init__(self) -> None:
+        checks.label("sensor_id", self.sensor_id)
+        object.__setattr__(self, "window", check_window(self.window, self.front_end))
+
+    def to_metadata(self) -> dict[str, Any]:
+        """Flat, versioned and of plain values."""
+        return {
+            VERSION_KEY: FORMAT_VERSION,
+            "sensor_id": self.sensor_id,
+            **front_end_metadata(self.front_end),
+            "window": self.window,
+            "quantizer": self.quantizer.kind,
+            "bits": self.quantizer.bits,
+            **({"levels": self.quantizer.levels} if self.quantizer.levels else {}),
+        }
+
+    @classmethod
+    def from_metadata(cls, metadata: Mapping[str, Any]) -> "Setup":
+        """The inverse of `to_metadata`. Keys that other blocks added are ignored."""
+        need = partial(_required, metadata)
+        version = need(VERSION_KEY)
+        if type(version) is not int or version != FORMAT_VERSION:
+            raise InputError(
+                f"report version {version!r} is unknown; this release reads {FORMAT_VERSION}"
+            )
+        quantizer = Quantizer(need("quantizer"), need("bits"), metadata.get("levels", ()))
+        return cls(need("sensor_id"), front_end_from(metadata), need("window"), quantizer)
+
+
+@dataclass(frozen=True)
+class Report:
+    """The P codes of one window: who measured them, where, when and how.
+
+    `run` is drawn at random when a sensor is made and `sequence` counts its reports, so the two
+    and the sensor's id tell a repeat from a new report, also after a restart.
+    """
+
+    setup: Setup
+    run: int
+    sequence: int
+    time_s: float
+    place: Place
+    payload: bytes
+    clipped: bool = False
+
+    def __post_init__(self) -> None:
+        count, quantizer = self.setup.front_end.measurements, self.setup.quantizer
+        if len(self.payload) != quantizer.payload_size(count):
+            raise InputError(
+                f"the payload has {len(self.payload)} bytes, but {count} codes of "
+                f"{quantizer.bits} bits take {quantizer.payload_size(count)}"
+            )
+        if quantizer.kind == "none":
+            powers = struct.unpack(f">{count}f", self.payload)
+            if not all(0 <= power < math.inf for power in powers):
+                raise InputError("a power in the payload is negative or not finite")
+
+    def window_metadata(self) -> dict[str, Any]:
+        """The values of `WINDOW_KEYS`. `rx_time` is GNU Radio's (seconds, fraction) pair."""
+        seconds = math.floor(self.time_s)
+        return {
+            "run": self.run,
+            "sequence": self.sequence,
+            "rx_time": (seconds, self.time_s - seconds),
+            **dict(zip(self.place.keys, self.place.coordinates, strict=True)),
+            "clipped": self.clipped,
+        }
+
+    @classmethod
+    def from_metadata(cls, setup: Setup, metadata: Mapping[str, Any], payload: bytes) -> "Report":
+        """The inverse of `window_metadata`, with every value checked."""
+        need = partial(_required, metadata)
+        if not isinstance(need("clipped"), bool):
+            raise InputError(f"clipped must be true or false, not {metadata['clipped']!r}")
+        time_s = sum(checks.vector("rx_time", need("rx_time"), 2, 2))
+        return cls(
+            setup,
+            checks.integer("run", need("run"), 0, 2**32 - 1),
+            checks.integer("sequence", need("sequence"), 0, 2**62),
+            checks.number("rx_time", time_s, 0, _LATEST_S),
+            _place_from(metadata),
+            payload,
+            metadata["clipped"],
+        )
+
+
+def check_window(window: Any, front_end: FrontEnd) -> int:
+    """A window's length in samples. It must hold at least one step of the front end."""
+    samples = checks.integer("window", window, 1, MAX_WINDOW)
+    if samples < front_end.taps:
+        raise InputError(
+            f"window ({samples} samples) must not be shorter than the front end "
+            f"({front_end.taps} taps)"
+        )
+    return samples
+
+
+def front_end_metadata(front_end: FrontEnd) -> dict[str, Any]:
+    """A front end's keys, as reports and stream tags carry them."""
+    values = {"front_end" if key == "kind" else key: v for key, v in vars(front_end).items()}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def front_end_from(metadata: Mapping[str, Any]) -> FrontEnd:
+    """The inverse of `front_end_metadata`."""
+    required = ("front_end", "sample_rate", "center_freq", "measurements", "taps", "seed")
+    optional = {key: metadata.get(key) for key in ("matrix", "compression", "bands_hz")}
+    return FrontEnd(*(_required(metadata, key) for key in required), **optional)
+
+
+def _place_from(metadata: Mapping[str, Any]) -> Place:
+    given = tuple(key for key in _METRES + _DEGREES if key in metadata)
+    if not given or given not in (_METRES[: len(given)], _DEGREES[: len(given)]):
+        found = ", ".join(given) or "missing"
+        raise InputError(f"the position must be x[,y[,z]] or lat,lon[,alt], but is {found}")
+    return Place(tuple(metadata[key] for key in given), geographic=given[0] == "lat")
+
+
+def _required(metadata: Mapping[str, Any], key: str) -> Any:
+    if key not in metadata:
+        raise InputError(f"the metadata has no {key}")
+    return metadata[key]

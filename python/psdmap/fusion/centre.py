@@ -1,0 +1,171 @@
+"""The fusion centre's life: journal what comes, refit on a cadence, and fit once more at the end."""
+
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..core import checks
+from ..core.bandplan import MAX_CHANNELS, BandPlan
+from ..core.errors import InputError, PsdmapError
+from ..core.files import PathLike, writable_folder
+from ..core.radio_map import RadioMap
+from ..core.throttled_log import ThrottledLog
+from ..core.units import Progress, no_progress
+from ..estimation import FitSettings
+from ..export import write_result, write_summary
+from .intake import Intake
+from .journal import JournalWriter
+from .mapper import Mapper
+
+_FLUSH_SECONDS = 0.25
+
+
+class _Outdated(Exception):
+    """Ends a fit on the cadence that the final fit is about to replace."""
+
+
+class FusionCentre:
+    """Give reports to `intake` between `start` and `finish`; the two may be called again.
+
+    The folder is checked and claimed when the centre is made, and let go by `finish`.
+    """
+
+    def __init__(
+        self,
+        plan: BandPlan | None,
+        output_dir: PathLike | None,
+        settings: FitSettings,
+        *,
+        generic_channels: int | None = None,
+        refit_seconds: float = 0.0,
+        resume: bool = True,
+        on_map: Callable[[RadioMap, dict[str, Any]], None] = lambda radio_map, summary: None,
+    ) -> None:
+        if (plan is None) == (generic_channels is None):
+            raise InputError("give either a bandplan or, if none is known, generic_channels")
+        if generic_channels is not None:
+            generic_channels = checks.integer("generic_channels", generic_channels, 1, MAX_CHANNELS)
+        self.radio_map: RadioMap | None = None
+        self.summary: dict[str, Any] = {}
+        self.progress: Progress = no_progress
+        self._plan, self._generic_channels = plan, generic_channels
+        self._mapper = Mapper(plan, generic_channels, settings)
+        self._on_map = on_map
+        self._log = ThrottledLog("psdmap fusion_center")
+        self._threads: list[threading.Thread] = []
+        self._ending = threading.Event()
+        self._wake = threading.Event()
+        self.set_refit_seconds(refit_seconds)
+        self.folder: Path | None = writable_folder(output_dir).resolve() if output_dir else None
+        self._open(resume)
+
+    def set_refit_seconds(self, seconds: float) -> None:
+        """The pause between one fit and the next; 0 fits only at the end."""
+        self._refit_seconds = checks.number("refit_seconds", seconds, 0, 1e6)
+        self._wake.set()
+
+    def start(self) -> None:
+        """Begin to journal and to refit, each on a thread of its own."""
+        if not self._is_open:
+            self._open(resume=True)
+        self._ending.clear()
+        jobs = (self._keep_flushing, self._keep_fitting)
+        self._threads = [threading.Thread(target=job, daemon=True) for job in jobs]
+        for thread in self._threads:
+            thread.start()
+
+    def finish(self) -> None:
+        """Store everything, fit, write the folder and let go of it. Raises what went wrong."""
+        if not self._is_open:
+            return
+        self._ending.set()
+        self._wake.set()
+        try:
+            # Reports go to the disk first: an impatient user may not wait for the fit.
+            self._trying(self.intake.flush)
+            for thread in self._threads:
+                thread.join()
+            self.intake.flush()
+            self._refit(self.progress)
+            if self.radio_map is None:
+                self._log.warn("no report was accepted, so there is no map")
+            for note in self.radio_map.details.get("notes", []) if self.radio_map else []:
+                self._log.warn(note)
+        finally:
+            self._log.flush()
+            if self.folder:
+                self._is_open = False
+                self._journal.close()
+
+    def _open(self, resume: bool) -> None:
+        self._journal = JournalWriter(self.folder, resume)
+        try:
+            self._journal.store_setting("bandplan", self._plan and self._plan.to_dict())
+            self._journal.store_setting("generic_channels", self._generic_channels)
+            self.intake = Intake(self._journal, self._plan, self._log)
+        except BaseException:
+            self._journal.close()
+            raise
+        self._is_open = True
+        self._mapped_reports = 0
+
+    def _keep_flushing(self) -> None:
+        while not self._ending.wait(_FLUSH_SECONDS):
+            self._trying(self.intake.flush)
+
+    def _keep_fitting(self) -> None:
+        while not self._ending.is_set():
+            if self._wake.wait(self._refit_seconds or None):
+                self._wake.clear()
+            else:
+                self._trying(self._refit_on_cadence)
+
+    def _refit_on_cadence(self) -> None:
+        self.intake.flush()
+        stored = self.intake.stored
+
+        def give_way(task: str, done: int, total: int) -> None:
+            if self._ending.is_set() and self.intake.stored > stored:
+                raise _Outdated
+
+        self._refit(give_way)
+
+    def _trying(self, step: Callable[[], None]) -> None:
+        """More reports or a freed disk can mend a failure, so only the last try is fatal."""
+        try:
+            step()
+        except _Outdated:
+            pass
+        except Exception as error:
+            cause = error if isinstance(error, PsdmapError) else repr(error)
+            self._log.warn(f"{cause}; will try again")
+
+    def _refit(self, progress: Progress) -> None:
+        tally = self._journal.tally()
+        summary = {"method": self._mapper.settings.method, "fit_seconds": 0.0, **tally}
+        if tally["reports_accepted"] == self._mapped_reports:
+            summary["fit_seconds"] = self.summary.get("fit_seconds", 0.0)
+            if summary != self.summary:
+                self._write_summary(summary)
+            return
+        began = time.perf_counter()
+        try:
+            radio_map = self._mapper.update(self._journal, progress)
+        except _Outdated:
+            raise
+        except Exception as error:
+            self._write_summary({**summary, "error": str(error) or repr(error)})
+            raise
+        summary["fit_seconds"] = time.perf_counter() - began
+        self.radio_map, self.summary = radio_map, summary
+        if self.folder:
+            write_result(self.folder, radio_map, summary)
+        self._mapped_reports = tally["reports_accepted"]
+        self._on_map(radio_map, summary)
+
+    def _write_summary(self, summary: dict[str, Any]) -> None:
+        self.summary = summary
+        if self.folder:
+            write_summary(self.folder, self.radio_map, summary)

@@ -1,0 +1,145 @@
+"""From stored reports to `Measurements`: codes become cells, and front ends become phi."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.bandplan import NOISE, BandPlan
+from ..core.errors import InputError
+from ..core.files import PathLike
+from ..core.front_end import FrontEnd
+from ..core.geography import GeoFrame
+from ..core.measurements import Measurements
+from ..core.report import Setup
+from ..core.units import Array
+from ..sensing import response
+from .journal import Entry, Journal
+
+Page = tuple[Sequence[Entry], Mapping[int, Setup]]
+"""Stored reports, and the setups that their numbers stand for."""
+
+
+def plan_for(
+    setups: Iterable[Setup], plan: BandPlan | None, generic_channels: int | None
+) -> BandPlan:
+    """The user's plan or, without one, equal bands over all that is sampled; its noise band set."""
+    front_ends = [setup.front_end for setup in setups]
+    if plan is None:
+        low = min(front_end.center_freq - front_end.sample_rate / 2 for front_end in front_ends)
+        high = max(front_end.center_freq + front_end.sample_rate / 2 for front_end in front_ends)
+        plan = BandPlan.generic(low, high, generic_channels or 0)
+    widest = max(front_end.sample_rate for front_end in front_ends)
+    return replace(plan, noise_bandwidth_hz=plan.noise_bandwidth_hz or widest)
+
+
+class Decoder:
+    """Decodes reports against one plan. The first geographic reports fix its frame.
+
+    Generic bands cover everything, so white noise could not be told from them: it is left in them.
+    """
+
+    def __init__(self, plan: BandPlan, coordinates: Sequence[str], generic: bool = False) -> None:
+        self.plan = plan
+        self._channels = plan.names if generic else (*plan.names, NOISE)
+        self._coordinates = tuple(coordinates)
+        self._frame: GeoFrame | None = None
+        self._responses: dict[tuple[FrontEnd, int], tuple[Array, Array]] = {}
+        self._sensors: dict[str, int] = {}
+        self._readings = 0
+
+    def measurements(self, pages: Iterable[Page]) -> Measurements:
+        """A row for each code of each report, in the reports' order."""
+        parts = []
+        for entries, setups in pages:
+            groups: dict[int, list[int]] = {}
+            for index, entry in enumerate(entries):
+                groups.setdefault(entry.setup, []).append(index)
+            for number, indices in groups.items():
+                chosen = [entries[index] for index in indices]
+                parts.append(self._rows(chosen, setups[number], self._readings + np.array(indices)))
+            self._readings += len(entries)
+        order = np.argsort(np.concatenate([part["reading"] for part in parts]), kind="stable")
+        columns: dict[str, Any] = {
+            name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]
+        }
+        if self._coordinates[0] == "lat":
+            self._frame = self._frame or GeoFrame.around(columns["positions"])
+            columns["positions"] = self._frame.to_metres(columns["positions"])
+        return Measurements(
+            channels=self._channels,
+            frame=self._frame,
+            bandplan=self.plan,
+            sensor_names=tuple(self._sensors),
+            **columns,
+        )
+
+    def _rows(self, entries: Sequence[Entry], setup: Setup, readings: Array) -> dict[str, Array]:
+        _, _, times, *coordinates, clipped, payloads = zip(*entries, strict=True)
+        count, quantizer = setup.front_end.measurements, setup.quantizer
+        if set(map(len, payloads)) != {quantizer.payload_size(count)}:
+            raise InputError(f"a stored report of sensor {setup.sensor_id} is damaged")
+        lower, upper = quantizer.decode(b"".join(payloads), count, np.array(clipped, bool))
+        phi, relative_std = self._response(setup)
+        sensor = self._sensors.setdefault(setup.sensor_id, len(self._sensors))
+        positions = np.array(coordinates[: len(self._coordinates)], float).T
+        return {
+            "positions": np.repeat(positions, count, axis=0),
+            "phi": np.tile(phi, (len(entries), 1)),
+            "lower": lower.ravel(),
+            "upper": upper.ravel(),
+            "relative_std": np.tile(relative_std, len(entries)),
+            "time_s": np.repeat(times, count),
+            "sensor": np.full(lower.size, sensor),
+            "reading": np.repeat(readings, count),
+        }
+
+    def _response(self, setup: Setup) -> tuple[Array, Array]:
+        key = (setup.front_end, setup.window)
+        if key not in self._responses:
+            phi = response.phi(setup.front_end, self.plan)[:, : len(self._channels)]
+            self._responses[key] = phi, response.relative_std(*key, self.plan)
+        return self._responses[key]
+
+
+def pages_of(journal: Journal, after: int = 0) -> Iterable[Page]:
+    """A journal's reports with their setups, which are read later so that none is missing."""
+    return ((entries, journal.setups()) for entries in journal.entries(after))
+
+
+def read_journal(
+    paths: PathLike | Sequence[PathLike],
+    bandplan: BandPlan | None = None,
+    generic_channels: int | None = None,
+) -> tuple[Measurements, dict[str, Any]]:
+    """The measurements in one or more journals, and their counts for a summary.
+
+    Unless a plan or a number of generic channels is given, the first journal's own is used.
+    """
+    with ExitStack() as stack:
+        files = paths if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
+        journals = [stack.enter_context(closing(Journal(path))) for path in files]
+        first, coordinates = journals[0], journals[0].setting("coordinates")
+        for journal in journals:
+            if journal.setting("coordinates") is None:
+                raise InputError(f"{journal.path}: the journal holds no reports")
+            if journal.setting("coordinates") != coordinates:
+                raise InputError(
+                    f"{journal.path}: its positions are {','.join(journal.setting('coordinates'))}"
+                    f", but those of {first.path} are {','.join(coordinates)}"
+                )
+        if bandplan is None and generic_channels is None:
+            stored = first.setting("bandplan")
+            bandplan = stored and BandPlan.from_dict(stored)
+            generic_channels = first.setting("generic_channels")
+        setups = [setup for journal in journals for setup in journal.setups().values()]
+        plan = plan_for(setups, bandplan, generic_channels)
+        decoder = Decoder(plan, coordinates, generic=bandplan is None)
+        data = decoder.measurements(page for journal in journals for page in pages_of(journal))
+        tallies = [journal.tally() for journal in journals]
+    rejections = sum((Counter(tally.pop("rejections")) for tally in tallies), Counter[str]())
+    totals = {key: sum(tally[key] for tally in tallies) for key in tallies[0]}
+    return data, {**totals, "sensors": len(data.sensor_names), "rejections": dict(rejections)}

@@ -1,0 +1,103 @@
+"""From a front end's description to its coefficients.
+
+A fusion centre repeats this to learn what a sensor measured, so it is part of the report format.
+Random numbers therefore come from SHAKE-256: numpy does not promise the same stream for ever.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from ..core import checks
+from ..core.bandplan import BandPlan
+from ..core.errors import InputError
+from ..core.front_end import MAX_COEFFICIENTS, MAX_TAPS, FrontEnd
+from ..core.units import Array
+
+# A Kaiser window for 80 dB of rejection, whose transition is _TRANSITION / (taps - 1) of the rate.
+_KAISER_BETA = 7.857
+_TRANSITION = 5.02
+_WANTED_TRANSITIONS_PER_BAND = 8
+_FEWEST_TRANSITIONS_PER_BAND = 2
+
+
+def coefficients(front_end: FrontEnd) -> Array:
+    """(P, rows, taps): a step's outputs are these rows times the last `taps` samples, oldest first.
+
+    For an A2IC they are the compression matrices G of Remark 3; for a filter, its taps reversed.
+    Random rows have unit energy on average over a measurement, so white input keeps its power.
+    They are complex because real ones could not tell +f from -f.
+    """
+    if front_end.kind == "filter_bank":
+        return _band_filters(front_end)[:, None, ::-1]
+    draw = _chips if front_end.matrix == "random_demodulator" else _gaussian
+    rows = np.array([draw(front_end, p) for p in range(front_end.measurements)])
+    energy = np.sum(np.abs(rows) ** 2, axis=(1, 2), keepdims=True) / front_end.rows
+    return rows / np.sqrt(energy)
+
+
+def filter_bank(
+    plan: BandPlan, sample_rate: float, center_freq: float, taps: int = 1, longest: int = MAX_TAPS
+) -> FrontEnd:
+    """A filter for each channel that is at least half within the sampled band.
+
+    The filters have `taps` taps or, up to `longest`, as many as the narrowest channel needs.
+    """
+    rate = checks.positive("sample_rate", sample_rate)
+    tuned = checks.number("center_freq", center_freq)
+    slots = np.array([channel.edges_hz for channel in plan.channels])
+    bands = np.clip(slots, tuned - rate / 2, tuned + rate / 2)
+    bands = bands[np.diff(bands).ravel() >= np.diff(slots).ravel() / 2]
+    if not len(bands):
+        raise InputError(
+            f"no channel of the band plan lies between {tuned - rate / 2:.9g} and "
+            f"{tuned + rate / 2:.9g} Hz, which is the band that is sampled"
+        )
+    narrowest = float(np.diff(bands).min())
+    per_transition = _TRANSITION * rate / narrowest
+    longest = min(longest, MAX_TAPS, MAX_COEFFICIENTS // len(bands))
+    wanted = min(math.ceil(_WANTED_TRANSITIONS_PER_BAND * per_transition) + 1, longest)
+    length = max(checks.integer("taps", taps, 1, MAX_TAPS), wanted)
+    fewest = math.ceil(_FEWEST_TRANSITIONS_PER_BAND * per_transition) + 1
+    if length < fewest:
+        raise InputError(
+            f"a channel of {narrowest:g} Hz at {rate:g} samples/s needs filters of {fewest} taps, "
+            f"but only {length} fit: lower the sample rate or lengthen the window"
+        )
+    return FrontEnd("filter_bank", rate, tuned, len(bands), length, bands_hz=tuple(bands.ravel()))
+
+
+def _band_filters(front_end: FrontEnd) -> Array:
+    """Windowed sincs whose stop bands start at the band's edges, with a mean gain of 1 inside."""
+    bands = (np.reshape(front_end.bands_hz or (), (-1, 2)) - front_end.center_freq) / (
+        front_end.sample_rate
+    )
+    centre, width = bands.mean(axis=1, keepdims=True), np.diff(bands)
+    cutoffs_apart = np.maximum(width - _TRANSITION / max(front_end.taps - 1, 1), width / 2)
+    time = np.arange(front_end.taps) - (front_end.taps - 1) / 2
+    lowpass = np.sinc(cutoffs_apart * time) * np.kaiser(front_end.taps, _KAISER_BETA)
+    lowpass *= np.sqrt(width / np.sum(lowpass**2, axis=1, keepdims=True))
+    return lowpass * np.exp(2j * np.pi * centre * time)
+
+
+def _uniforms(front_end: FrontEnd, measurement: int, count: int) -> Array:
+    """Numbers in (0, 1). Each measurement has its own stream, so adding one changes no other."""
+    name = f"psdmap 1 {front_end.matrix or front_end.kind} {front_end.seed} {measurement}"
+    words = np.frombuffer(hashlib.shake_256(name.encode()).digest(4 * count), "<u4")
+    return (words + 0.5) / 2.0**32
+
+
+def _gaussian(front_end: FrontEnd, measurement: int) -> Array:
+    pairs = _uniforms(front_end, measurement, 2 * front_end.rows * front_end.taps)
+    radius, turn = pairs.reshape(-1, 2).T
+    return (np.sqrt(-np.log(radius)) * np.exp(2j * np.pi * turn)).reshape(front_end.rows, -1)
+
+
+def _chips(front_end: FrontEnd, measurement: int) -> Array:
+    """A random demodulator: multiply by chips of 1, j, -1 or -j, then integrate and dump."""
+    chips = np.array([1, 1j, -1, -1j])[
+        (4 * _uniforms(front_end, measurement, front_end.taps)).astype(int)
+    ]
+    dump = np.arange(front_end.taps) * front_end.rows // front_end.taps
+    return np.where(dump == np.arange(front_end.rows)[:, None], chips, 0)

@@ -1,0 +1,140 @@
+"""From a window's powers to a report: who and where the sensor is, and how it quantizes."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.front_end import FrontEnd
+from ..core.quantizer import KINDS, MAX_BITS, Quantizer
+from ..core.report import Place, Report, Setup
+from ..core.units import Array, from_db, to_db
+
+_LEVEL_LIMIT_DB = 300
+_MOST_TRAINED_CELLS = 32
+_NARROWEST_TRAINED_CELL_DB = 0.01
+_LARGEST_POWER = float(np.finfo(np.float32).max)
+
+
+@dataclass(frozen=True)
+class Quantizing:
+    """A user's quantizer settings.
+
+    `equal_probability` without `thresholds_db` learns them from its first `training_windows`
+    windows, which it sends with the `db` quantizer so that none is held back.
+    """
+
+    quantizer: str = "db"
+    bits: int = 8
+    range_db: Sequence[float] = (-100.0, 20.0)
+    thresholds_db: Sequence[float] | None = None
+    training_windows: int = 32
+    calibration_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.choice("quantizer", self.quantizer, KINDS)
+        checks.integer("training_windows", self.training_windows, 1, 100_000)
+        checks.number("calibration_db", self.calibration_db, -_LEVEL_LIMIT_DB, _LEVEL_LIMIT_DB)
+        if self.thresholds_db is not None and self.quantizer != "equal_probability":
+            raise InputError("thresholds_db needs quantizer='equal_probability'")
+        self.first_quantizer()
+
+    @property
+    def trains(self) -> bool:
+        """Whether the thresholds are still to be learned."""
+        return self.quantizer == "equal_probability" and self.thresholds_db is None
+
+    def first_quantizer(self) -> Quantizer:
+        """The quantizer of the first report."""
+        if self.quantizer == "none":
+            return Quantizer("none")
+        bits = checks.integer("bits", self.bits, 1, MAX_BITS)
+        if self.thresholds_db is None:
+            levels_db = _increasing_db("range_db", self.range_db, 2)
+        else:
+            inner = _increasing_db("thresholds_db", self.thresholds_db, 2**bits - 1)
+            # The outer cells are as wide as their neighbours; clipping is marked beyond the top.
+            widths = np.diff(inner) if bits > 1 else [3.0]
+            levels_db = (inner[0] - widths[0], *inner, inner[-1] + widths[-1])
+        return Quantizer("db" if self.trains else self.quantizer, bits, tuple(from_db(levels_db)))
+
+
+class Reporter:
+    """Makes one sensor's reports. `place` may be replaced, and `requantize` called, at any time."""
+
+    def __init__(self, sensor_id: str, place: Place, quantizing: Quantizing) -> None:
+        self.sensor_id = checks.label("sensor_id", sensor_id)
+        self.place = place
+        self._run = secrets.randbits(32)
+        self._sequence = 0
+        self._quantizing = quantizing
+        self._setup: Setup | None = None
+        self._restart_quantizer()
+
+    def requantize(self, **changes: Any) -> None:
+        """Change some of the `Quantizing` settings. Training, if any, starts again."""
+        self._quantizing = replace(self._quantizing, **changes)
+        self._restart_quantizer()
+
+    def report(self, front_end: FrontEnd, window: int, powers: Array, time_s: float) -> Report:
+        """The report of one window; raises `InputError` if its powers are not finite."""
+        powers = powers * self._gain
+        if not np.all(powers <= _LARGEST_POWER):
+            raise InputError("the window holds samples that are not finite")
+        setup = self._setup
+        now = (front_end, window, self._quantizer)
+        if setup is None or (setup.front_end, setup.window, setup.quantizer) != now:
+            setup = self._setup = Setup(self.sensor_id, *now)
+        payload, clipped = self._quantizer.encode(powers)
+        self._train(powers)
+        self._sequence += 1
+        return Report(setup, self._run, self._sequence - 1, time_s, self.place, payload, clipped)
+
+    def _restart_quantizer(self) -> None:
+        self._quantizer = self._quantizing.first_quantizer()
+        self._gain = float(from_db(self._quantizing.calibration_db))
+        self._training: list[Array] | None = [] if self._quantizing.trains else None
+
+    def _train(self, powers: Array) -> None:
+        if self._training is None:
+            return
+        self._training.append(powers)
+        if len(self._training) >= self._quantizing.training_windows:
+            self._quantizer = equal_probability(np.ravel(self._training), self._quantizer.bits)
+            self._training = None
+
+
+def equal_probability(powers: Array, bits: int) -> Quantizer:
+    """The quantizer whose cells hold equal shares of `powers`: the paper's CPQ.
+
+    At most 33 quantiles describe it, which keeps reports small and needs little training.
+    """
+    cells = min(2**bits, _MOST_TRAINED_CELLS)
+    levels_db = np.clip(to_db(powers), -_LEVEL_LIMIT_DB, _LEVEL_LIMIT_DB)
+    quantiles = np.quantile(levels_db, np.linspace(0, 1, cells + 1))
+    # A steady signal has equal quantiles, but cells need some width.
+    ramp = _NARROWEST_TRAINED_CELL_DB * np.arange(cells + 1)
+    edges_db = np.maximum.accumulate(quantiles - ramp) + ramp
+    return Quantizer("equal_probability", bits, tuple(from_db(edges_db)))
+
+
+def place_of(position: Any, latlon: Any) -> Place:
+    """The place that a block's two position arguments give; exactly one must be set."""
+    if (position is None) == (latlon is None):
+        raise InputError("give either position=(x, y) in metres or latlon=(latitude, longitude)")
+    if latlon is not None:
+        return Place(latlon, geographic=True)
+    return Place((position,) if isinstance(position, int | float) else position)
+
+
+def _increasing_db(name: str, values: Any, count: int) -> tuple[float, ...]:
+    levels = checks.vector(name, values, count, count)
+    for level in (min(levels), max(levels)):
+        checks.number(name, level, -_LEVEL_LIMIT_DB, _LEVEL_LIMIT_DB)
+    if np.any(np.diff(levels) <= 0):
+        raise InputError(f"{name} must increase from its first value to its last")
+    return levels
