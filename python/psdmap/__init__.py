@@ -16,6 +16,21 @@ _MODULE_OF = {
     "PsdmapError": "core.errors",
     "InputError": "core.errors",
     "FitError": "core.errors",
+    "example_file": "data",
+    "read_journal": "fusion.decoding",
+    "Scene": "simulation.scene",
+    "SurveyScene": "simulation.survey_scene",
+    "random_fir": "blocks.front_ends",
+    "a2ic": "blocks.front_ends",
+    "filter_bank": "blocks.front_ends",
+    "power_integrator": "blocks.power_integrator",
+    "quantizer": "blocks.quantizer",
+    "sensor": "blocks.sensor",
+    "fusion_center": "blocks.fusion_center",
+    "scene_source": "blocks.scene_source",
+    "sensor_network": "blocks.sensor_network",
+    "map_from_pdu": "blocks.pdu",
+    "raise_failures": "blocks.safety",
 }
 
 __all__ = sorted(_MODULE_OF)

@@ -1,6 +1,7 @@
 """A fitted map, and the file that it is saved in."""
 
 import dataclasses
+import io
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -120,6 +121,11 @@ class RadioMap:
 
     def save(self, path: PathLike) -> None:
         """Write the map as a versioned .npz file without pickle, atomically."""
+        with replacing(path) as file:
+            file.write(self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """The content of the file that `save` writes."""
         header = {
             "method": self.method,
             "channels": self.channels,
@@ -130,8 +136,9 @@ class RadioMap:
         }
         arrays: dict[str, Any] = {_FIELD_PREFIX + k: v for k, v in self.field.to_arrays().items()}
         arrays.update(version=FORMAT_VERSION, header=json.dumps(header))
-        with replacing(path) as file:
-            np.savez_compressed(file, sites=self.sites, floor=self.floor, **arrays)
+        file = io.BytesIO()
+        np.savez_compressed(file, sites=self.sites, floor=self.floor, **arrays)
+        return file.getvalue()
 
     @classmethod
     def from_arrays(

@@ -1,5 +1,6 @@
 """Loads a saved map."""
 
+import io
 import zipfile
 import zlib
 from pathlib import Path
@@ -25,9 +26,6 @@ _DAMAGE = (
 
 def load_map(path: PathLike) -> RadioMap:
     """The map in a result folder or in a `map.npz`. Nothing in the file is ever executed."""
-    # Imported here so that a sensor can read its band plan without loading the solvers.
-    from ..estimation import FIELD_KINDS
-
     target = Path(path).expanduser()
     if target.is_dir():
         target /= "map.npz"
@@ -36,20 +34,28 @@ def load_map(path: PathLike) -> RadioMap:
     elif not target.exists():
         raise InputError(f"{path}: no such result folder or map file")
     with open_bytes(target) as file:
-        try:
-            if not file.peek(2).startswith(b"PK"):
-                raise InputError("is not a map; give a result folder or its map.npz")
-            with np.load(file, allow_pickle=False) as stored:
-                if not {"version", "header"} <= set(stored.files):
-                    raise InputError("is an archive, but not a map that gr-psdmap wrote")
-                arrays = {name: stored[name] for name in stored.files}
-            radio_map = RadioMap.from_arrays(arrays, FIELD_KINDS)
-            # Arrays that do not fit together would otherwise fail later, far from the cause.
-            if radio_map.power_db(radio_map.sites[:1]).shape != (1, len(radio_map.channels)):
-                raise ValueError("its arrays do not match its channels")
-        except InputError as error:
-            raise InputError(f"{target}: {error}") from error
-        except _DAMAGE as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise InputError(f"{target}: the map is damaged or cut short ({cause})") from error
+        return read_map(file, str(target))
+
+
+def read_map(file: io.BufferedReader, name: str) -> RadioMap:
+    """The map in an open file, which messages call `name`."""
+    # Imported here so that a sensor can read its band plan without loading the solvers.
+    from ..estimation import FIELD_KINDS
+
+    try:
+        if not file.peek(2).startswith(b"PK"):
+            raise InputError("is not a map; give a result folder or its map.npz")
+        with np.load(file, allow_pickle=False) as stored:
+            if not {"version", "header"} <= set(stored.files):
+                raise InputError("is an archive, but not a map that gr-psdmap wrote")
+            arrays = {key: stored[key] for key in stored.files}
+        radio_map = RadioMap.from_arrays(arrays, FIELD_KINDS)
+        # Arrays that do not fit together would otherwise fail later, far from the cause.
+        if radio_map.power_db(radio_map.sites[:1]).shape != (1, len(radio_map.channels)):
+            raise ValueError("its arrays do not match its channels")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+    except _DAMAGE as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{name}: the map is damaged or cut short ({cause})") from error
     return radio_map

@@ -1,0 +1,97 @@
+"""The first block of the chain: IQ in, the outputs of P filters or compression matrices out."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.bandplan import BandPlan
+from ..core.files import PathLike
+from ..core.report import front_end_metadata
+from ..core.units import Array
+from ..readers import read_bandplan
+from ..sensing.design import Design
+from ..sensing.filtering import Filters
+from .stage import Stage
+
+
+class _FrontEndBlock(Stage):
+    def __init__(self, design: Design) -> None:
+        super().__init__(f"psdmap_{design.kind}", np.complex64)
+        self._design = design
+        self._filters = Filters(design.front_end())
+        self._describe(front_end_metadata(self._filters.front_end))
+
+    def set_center_freq(self, center_freq: float) -> None:
+        """Follow a retune of the radio. The window that it falls in is left out."""
+        self._redesign(center_freq=center_freq)
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        """Follow a change of the radio's rate. The window that it falls in is left out."""
+        self._redesign(sample_rate=sample_rate)
+
+    def _redesign(self, **changes: Any) -> None:
+        design = replace(self._design, **changes)
+        filters = Filters(design.front_end())
+        with self._settings:
+            if filters.front_end != self._filters.front_end:
+                self._design, self._filters = design, filters
+                self._describe(front_end_metadata(filters.front_end))
+
+    def _take(self, items: Array) -> None:
+        self._emit(self._filters.push(items))
+
+
+class random_fir(_FrontEndBlock):
+    """`measurements` complex Gaussian FIR filters of unit energy, drawn from `seed`."""
+
+    def __init__(
+        self,
+        sample_rate: float,
+        center_freq: float,
+        *,
+        measurements: int = Design.measurements,
+        taps: int = Design.taps,
+        seed: int = 1,
+    ) -> None:
+        super().__init__(Design("random_fir", sample_rate, center_freq, measurements, taps, seed))
+
+
+class a2ic(_FrontEndBlock):
+    """An analog-to-information converter: `measurements` matrices, drawn from `seed`.
+
+    Each turns a block of `taps` samples into `taps / compression` outputs. `matrix` is
+    "gaussian" or "random_demodulator".
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        center_freq: float,
+        *,
+        measurements: int = Design.measurements,
+        taps: int = Design.taps,
+        seed: int = 1,
+        matrix: str = Design.matrix,
+        compression: int = Design.compression,
+    ) -> None:
+        tuning = sample_rate, center_freq
+        super().__init__(Design("a2ic", *tuning, measurements, taps, seed, matrix, compression))
+
+
+class filter_bank(_FrontEndBlock):
+    """A selective filter for each channel of `bandplan` in the sampled band.
+
+    The filters have at least `taps` taps, and more if the narrowest channel needs them.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        center_freq: float,
+        *,
+        bandplan: PathLike | BandPlan,
+        taps: int = Design.taps,
+    ) -> None:
+        plan = read_bandplan(bandplan)
+        super().__init__(Design("filter_bank", sample_rate, center_freq, taps=taps, plan=plan))

@@ -1,0 +1,101 @@
+"""A simulated radio."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.report import Place
+from ..core.units import Array
+from ..sensing.design import seed_of
+from ..sensing.reporter import place_of
+from ..simulation.iq import GaussianSignal, received_spectrum
+from ..simulation.scene import Ground
+from .safety import WORK_DONE, Guarded
+
+
+class scene_source(Guarded, gr.sync_block):
+    """The IQ that a radio receives at a place in a `Scene` or a `SurveyScene`.
+
+    Args:
+        position, latlon: where the radio is, in metres or, in a survey, in degrees.
+        samples: end after this many; 0 never ends.
+        seed: picks the samples, not the scene; by default it follows from the place.
+    """
+
+    def __init__(
+        self,
+        scene: Ground,
+        *,
+        sample_rate: float,
+        center_freq: float,
+        position: Sequence[float] | None = None,
+        latlon: Sequence[float] | None = None,
+        samples: int = 0,
+        seed: int | None = None,
+    ) -> None:
+        gr.sync_block.__init__(self, "psdmap_scene_source", None, [np.complex64])
+        self._label = "psdmap_scene_source"
+        self._scene = check_scene(scene)
+        place = place_of(position, latlon)
+        self._radio = {"place": place, "sample_rate": sample_rate, "center_freq": center_freq}
+        self._left = checks.integer("samples", samples, 0, 2**62) or None
+        seed = seed_of(repr(place)) if seed is None else checks.integer("seed", seed, 0, 2**63 - 1)
+        self._signal = GaussianSignal(self._spectrum(**self._radio), seed)
+        self._settings = threading.Lock()
+
+    def set_position(self, position: Sequence[float]) -> None:
+        """Move to this position in metres."""
+        self._change(place=place_of(position, None))
+
+    def set_latlon(self, latlon: Sequence[float]) -> None:
+        """Move to this latitude and longitude."""
+        self._change(place=place_of(None, latlon))
+
+    def set_center_freq(self, center_freq: float) -> None:
+        """Retune."""
+        self._change(center_freq=center_freq)
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        """Change the width of the sampled band."""
+        self._change(sample_rate=sample_rate)
+
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        with self._guard(), self._settings:
+            count = len(output_items[0])
+            if self._left is not None:
+                count = min(count, self._left)
+                self._left -= count
+            output_items[0][:count] = self._signal.take(count)
+            return count or WORK_DONE
+        return WORK_DONE
+
+    def _change(self, **changes: Any) -> None:
+        spectrum = self._spectrum(**{**self._radio, **changes})
+        with self._settings:
+            self._radio.update(changes)
+            self._signal.set_spectrum(spectrum)
+
+    def _spectrum(self, place: Any, sample_rate: Any, center_freq: Any) -> Array:
+        powers = self._scene.power(self._metres(place))[0]
+        rate = checks.positive("sample_rate", sample_rate)
+        tuned = checks.number("center_freq", center_freq)
+        return received_spectrum(self._scene.bandplan, powers, rate, tuned)
+
+    def _metres(self, place: Place) -> Array:
+        if not place.geographic:
+            return np.array([place.coordinates])
+        if self._scene.frame is None:
+            raise InputError("this scene is in metres: give position, not latlon")
+        return self._scene.frame.to_metres(place.coordinates)
+
+
+def check_scene(scene: Any) -> Ground:
+    """The scene, if it is one."""
+    if not all(hasattr(scene, name) for name in ("bandplan", "frame", "power")):
+        raise InputError(f"scene must be a psdmap.Scene or psdmap.SurveyScene, not {scene!r}")
+    return scene

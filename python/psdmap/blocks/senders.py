@@ -1,0 +1,49 @@
+"""Who sends to a message port, so that its block can outlast all of them.
+
+GNU Radio ends a message-only block when the first of its senders ends, and drops what the others
+send later. It offers no list of a port's senders, but a running top block lists its edges.
+"""
+
+import gc
+import threading
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+_running: dict[str, Any] = {}
+_change = threading.Condition()
+
+
+def count_edges(alias: str, port: str) -> int:
+    """How many connections end at this port of a running block; each brings one `done` notice."""
+    edges = (
+        edge
+        for candidate in gc.get_objects()
+        if issubclass(type(candidate), gr.top_block) and "_impl" in vars(candidate)
+        for edge in candidate.msg_edge_list().splitlines()
+    )
+    return sum(edge.endswith(f"->{alias}:{port}") for edge in edges)
+
+
+def announce(block: Any, port: Any) -> None:
+    """Note that one of our blocks has started and may publish on this port."""
+    subscribers = block.message_subscribers(port)
+    count = pmt.length(subscribers)
+    targets = {pmt.symbol_to_string(pmt.car(pmt.nth(k, subscribers))) for k in range(count)}
+    with _change:
+        _running[block.symbol_name()] = targets
+
+
+def withdraw(block: Any) -> None:
+    """Note that it will publish no more."""
+    with _change:
+        _running.pop(block.symbol_name(), None)
+        _change.notify_all()
+
+
+def wait_for(block: Any, timeout_s: float) -> None:
+    """Return when none of our blocks still sends to this one. `tb.stop()` ends them in any order."""
+    names = {block.alias(), block.symbol_name()}
+    with _change:
+        _change.wait_for(lambda: not any(names & to for to in _running.values()), timeout_s)

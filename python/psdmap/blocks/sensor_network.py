@@ -1,0 +1,97 @@
+"""Many simulated radios, each with its sensor, as one block."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..core import checks
+from ..core.measurements import as_positions
+from ..core.report import MAX_WINDOW
+from ..core.units import Array
+from ..sensing.design import seed_of
+from ..simulation.scene import Ground, tuning_for
+from .safety import KeptAlive
+from .scene_source import check_scene, scene_source
+from .sensor import sensor
+
+# Each sensor takes two threads and a buffer in shared memory, of which a system has few thousand.
+MAX_SENSORS = 500
+
+
+class sensor_network(KeptAlive, gr.hier_block2):
+    """A `scene_source` and a `sensor` at each of many places; all publish on `reports`.
+
+    Args:
+        sensors: how many to place at random, or their positions in metres.
+        windows: end when each has sent this many reports; 0 never ends.
+        sample_rate, center_freq: by default, a band that holds the scene's whole plan.
+        seed: picks the places, the filters and the samples.
+        name: the sensors' ids are this and a number.
+        settings: the other arguments of `sensor`, the same for all.
+
+    Attributes:
+        positions: (N, d), in metres.
+    """
+
+    def __init__(
+        self,
+        scene: Ground,
+        *,
+        sensors: int | Sequence[Sequence[float]] = 50,
+        windows: int = 1,
+        window: int = 100_000,
+        sample_rate: float | None = None,
+        center_freq: float | None = None,
+        seed: int = 1,
+        name: str = "s",
+        **settings: Any,
+    ) -> None:
+        nothing = gr.io_signature(0, 0, 0)
+        gr.hier_block2.__init__(self, "psdmap_sensor_network", nothing, nothing)
+        self.message_port_register_hier_out("reports")
+        seed = checks.integer("seed", seed, 0, 2**32 - 1)
+        self.positions = _positions(check_scene(scene), sensors, seed)
+        window = checks.integer("window", window, 1, MAX_WINDOW)
+        samples = checks.integer("windows", windows, 0, 2**62 // window) * window
+        rate, centre = tuning_for(scene.bandplan)
+        radio: dict[str, Any] = {
+            "sample_rate": rate if sample_rate is None else sample_rate,
+            "center_freq": centre if center_freq is None else center_freq,
+        }
+        settings = {"bandplan": scene.bandplan, "window": window, **settings}
+        self._sensors = []
+        for number, point in enumerate(self.positions, start=1):
+            if scene.frame:
+                radio["latlon"] = scene.frame.to_latlon(point)[0].tolist()
+            else:
+                radio["position"] = point.tolist()
+            own = radio | {"seed": seed_of(f"{seed} {name}{number}")}
+            node = sensor(f"{name}{number}", **own, **settings)
+            self.connect(scene_source(scene, samples=samples, **own), node)
+            self.msg_connect(node, "reports", self, "reports")
+            self._sensors.append(node)
+
+    @property
+    def reports_sent(self) -> int:
+        """How many reports the sensors have published so far."""
+        return sum(node.reports_sent for node in self._sensors)
+
+    def set_bits(self, bits: int) -> None:
+        """Use this many bits for each measurement."""
+        for node in self._sensors:
+            node.set_bits(bits)
+
+    def set_range_db(self, range_db: Sequence[float]) -> None:
+        """Spread the quantizers' cells between these two levels."""
+        for node in self._sensors:
+            node.set_range_db(range_db)
+
+
+def _positions(scene: Ground, sensors: Any, seed: int) -> Array:
+    if np.isscalar(sensors):
+        return scene.sensor_positions(checks.integer("sensors", sensors, 1, MAX_SENSORS), seed)
+    positions = as_positions(sensors)
+    checks.integer("the number of sensors", len(positions), 1, MAX_SENSORS)
+    return positions
