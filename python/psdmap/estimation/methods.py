@@ -1,0 +1,47 @@
+"""The one entry to every estimator."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.measurements import Measurements
+from ..core.radio_map import Field, RadioMap
+from ..core.units import Array, Progress, no_progress
+from .batch import fit_batch
+from .field import KernelField
+from .online import fit_online
+from .settings import FitSettings
+
+_ESTIMATORS: dict[str, Callable[[Measurements, FitSettings, Progress], RadioMap]] = {
+    "svm": fit_batch,
+    "ridge": fit_batch,
+    "online": fit_online,
+}
+
+FIELD_KINDS: dict[str, Callable[[Mapping[str, Array]], Field]] = {
+    KernelField.kind: KernelField.from_arrays,
+}
+"""How to rebuild each kind of field that a saved map can hold."""
+
+
+def fit(
+    measurements: Measurements,
+    settings: FitSettings | None = None,
+    *,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> RadioMap:
+    """The map of these measurements.
+
+    Args:
+        progress: called often; an exception that it raises cancels the fit.
+        options: fields of `FitSettings`, which take the place of those in `settings`.
+
+    Raises:
+        InputError: a setting is wrong, or does not suit the measurements.
+        FitError: the method cannot make a map of them.
+    """
+    if not isinstance(measurements, Measurements):
+        raise InputError(f"fit needs Measurements, not {type(measurements).__name__}")
+    chosen = FitSettings.merged(settings, options)
+    return _ESTIMATORS[chosen.method](measurements, chosen, progress)

@@ -1,0 +1,82 @@
+"""How far off a map is where it has not looked: folds of ground, and errors in dB."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.units import Array, to_db
+
+_BLOCKS_PER_FOLD = 4
+
+
+def block_folds(sites: Array, folds: int) -> Array:
+    """A fold number for each of the distinct `sites`; there are fewer folds only if sites are.
+
+    The ground is cut into compact blocks with equal numbers of sites, four for each fold, and
+    neighbouring blocks go to different folds. Held-out sites then have no twin a step away, as
+    they would in a random split of a drive test.
+    """
+    fold = np.empty(len(sites), int)
+    blocks = _blocks(sites, np.arange(len(sites)), min(len(sites), folds * _BLOCKS_PER_FOLD))
+    for number, members in enumerate(blocks):
+        fold[members] = number % folds
+    return fold
+
+
+def _blocks(sites: Array, members: Array, count: int) -> list[Array]:
+    if count == 1:
+        return [members]
+    spans = np.ptp(sites[members], axis=0)
+    # The tolerance keeps a square's tie from being broken by rounding, and so by the unit.
+    axis = int(np.argmax(spans >= spans.max() * (1 - 1e-9)))
+    ordered = members[np.argsort(sites[members, axis], kind="stable")]
+    half = count // 2
+    cut = len(members) * half // count
+    return _blocks(sites, ordered[:cut], half) + _blocks(sites, ordered[cut:], count - half)
+
+
+def cell_errors_db(predicted: Array, lower: Array, upper: Array) -> Array:
+    """How many dB each predicted reading lies above (+) or below (-) its cell; 0 inside it.
+
+    NaN where there is no answer in dB: the prediction or the whole cell is not above zero.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        errors = to_db(predicted / np.clip(predicted, lower, upper))
+    return np.where((predicted > 0) & (upper > 0), errors, np.nan)
+
+
+def predicted_readings(power: Array, phi: Array, floor: Array) -> Array:
+    """phi . l for each row, with l no lower than the floor at which a map reports it."""
+    return np.einsum("ij,ij->i", phi, np.maximum(power, floor))
+
+
+class ErrorTally:
+    """Adds up errors in dB, overall and for rows that see one channel, in constant memory."""
+
+    def __init__(self, channels: Sequence[str]) -> None:
+        self._channels = tuple(channels)
+        self._squares = np.zeros(len(channels) + 1)
+        self._counts = np.zeros(len(channels) + 1)
+
+    def add(self, errors_db: Array, phi: Array, count: Array | None = None) -> None:
+        """Count these rows' errors, each `count` times. NaN is left out."""
+        weight = np.where(np.isnan(errors_db), 0.0, 1.0 if count is None else count)
+        gain = np.abs(phi)
+        alone = gain.max(axis=1) > 0.99 * gain.sum(axis=1)
+        slot = np.where(alone, gain.argmax(axis=1), len(self._channels))
+        size = len(self._counts)
+        self._squares += np.bincount(slot, weight * np.nan_to_num(errors_db) ** 2, size)
+        self._counts += np.bincount(slot, weight, size)
+
+    def summary(self, folds: int) -> dict[str, Any] | None:
+        """A map's `details["cross_validation"]`; None if nothing could be scored."""
+        if not self._counts.any():
+            return None
+        totals = zip(self._channels, self._squares, self._counts, strict=False)
+        return {
+            "rms_db": float(np.sqrt(self._squares.sum() / self._counts.sum())),
+            "folds": folds,
+            "rows": round(float(self._counts.sum())),
+            "channels": {name: float(np.sqrt(sq / n)) for name, sq, n in totals if n},
+        }
