@@ -29,6 +29,13 @@ if __name__ == "__main__":
     sys.exit(main())
 """
 
+# pip must not count on what a CMake install fetched for itself: `make uninstall` removes it.
+PIP = """\
+import runpy, sys
+sys.path[:] = [p for p in sys.path if p and not p.endswith("gr-psdmap-dependencies")]
+runpy.run_module("pip", run_name="__main__")
+"""
+
 
 def create(folder: str) -> None:
     """Make an environment that sees the packages of this interpreter."""
@@ -40,8 +47,15 @@ def link(folder: str) -> None:
     """Install the checkout as a link, so that edits and new files count at once."""
     (packages,) = Path(folder).glob("lib/python*/site-packages")
     # No __init__.py here: GNU Radio's own must be the one found, and it adopts this folder.
-    (packages / "gnuradio").mkdir()
-    (packages / "gnuradio" / "psdmap").symlink_to(ROOT / "python" / "psdmap")
+    (packages / "gnuradio").mkdir(exist_ok=True)
+    links = {
+        "gnuradio/psdmap": "python/psdmap",
+        "_psdmap_checkout.py": "scripts/prefer_checkout.py",
+    }
+    for name, target in links.items():
+        if not (packages / name).is_symlink():
+            (packages / name).symlink_to(ROOT / target)
+    (packages / "gr-psdmap.pth").write_text("import _psdmap_checkout\n")
     command = Path(folder, "bin", "gr-psdmap")
     command.write_text(COMMAND)
     command.chmod(0o755)
@@ -57,9 +71,8 @@ def landmarks() -> None:
 
 def install(*extras: str) -> None:
     """Install what the project and these extras need into the environment that runs this."""
-    if sys.version_info < (3, 11):
-        pip_install(["tomli"])
-    toml = import_module("tomllib" if sys.version_info >= (3, 11) else "tomli")
+    # Python 3.10 has no TOML reader, but its pip carries one.
+    toml = import_module("tomllib" if sys.version_info >= (3, 11) else "pip._vendor.tomli")
     try:
         project = toml.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     except toml.TOMLDecodeError as error:
@@ -89,7 +102,7 @@ def pip_install(requirements: list[str]) -> None:
         options += ["--prefer-binary", "--constraint", constraints.name]
         # A user's standing `--user` would send the packages outside the environment.
         options += ["--no-user"]
-        if subprocess.call([sys.executable, "-m", "pip", "install", *options, *requirements]):
+        if subprocess.call([sys.executable, "-c", PIP, "install", *options, *requirements]):
             sys.exit("gr-psdmap: error: pip failed, as it says above; running this again retries")
 
 

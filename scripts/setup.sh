@@ -52,9 +52,10 @@ find_or_install_gnuradio() {
     local status=0 terminal=
     base=$("$BASH" "$scripts/find-python.sh" 2>&1) && return || status=$?
     say "$base"
-    has apt-get || fail "install GNU Radio 3.10, then run this again:
+    local without_apt="install GNU Radio 3.10, then run this again:
     conda install -c conda-forge gnuradio    (any system; keep that environment active)
     brew install gnuradio                    (macOS)"
+    has apt-get || fail "$without_apt"
     # Leave a faulty GNU Radio alone, unless it is the half of one that apt was installing.
     if ((status == 2)) && ! dpkg-query -W gnuradio >/dev/null 2>&1; then
         fail "mend or upgrade that GNU Radio, then run this again"
@@ -63,7 +64,9 @@ find_or_install_gnuradio() {
     has x-terminal-emulator || terminal=xterm
     # shellcheck disable=SC2046
     apt_install gnuradio $terminal $(listed run) || fail "GNU Radio is needed"
-    base=$("$BASH" "$scripts/find-python.sh" 2>&1) || fail "apt's GNU Radio is installed, but $base"
+    base=$("$BASH" "$scripts/find-python.sh" 2>&1) && return
+    say "apt's GNU Radio will not do: $base"
+    fail "$without_apt"
 }
 
 site_listing() { ls -A "$venv"/lib/python*/site-packages; }
@@ -76,13 +79,14 @@ discard_if_unsound() {
         rm "$state/installing"
     fi
     is_sound && return
-    if [[ -e $venv/pyvenv.cfg && ! -d $state ]]; then
-        fail "$venv is an environment that gr-psdmap did not make; move it away"
+    if [[ -d $state ]]; then
+        say "the environment is unfinished, moved or out of date: making it anew"
+        # $state itself stays, so that a half-removed environment is still known as ours.
+        rm -f "$state/made" "$state"/*
+        find "$venv/" -mindepth 1 -maxdepth 1 ! -name "${state##*/}" -exec rm -rf {} +
+    elif [[ -n $(ls -A "$venv" 2>/dev/null) ]]; then
+        fail "$venv was not made by gr-psdmap; move it away"
     fi
-    [[ ! -d $state ]] || say "the environment is unfinished, moved or out of date: making it anew"
-    # In this order, so that a half-removed environment is neither used nor taken for another's.
-    rm -f "$state/made" "$venv/pyvenv.cfg"
-    rm -rf "$venv"
 }
 
 install_for_run() {
@@ -100,10 +104,10 @@ install_for_run() {
         say "making an environment in $venv from $base"
         mkdir -p "$state"
         "$base" "$scripts/environment.py" create "$venv"
-        "$base" "$scripts/environment.py" link "$venv"
         { echo "$root" && "$base" "$scripts/environment.py" landmarks; } >"$state/made.part"
         mv "$state/made.part" "$state/made"
     fi
+    "$python" "$scripts/environment.py" link "$venv"
     pip_install recommended
 }
 

@@ -14,7 +14,7 @@ state=$venv/set-up
 
 checksum() {
     case $1 in
-        run) cksum "$root/pyproject.toml" "$root/scripts/apt-run.txt" ;;
+        run) cksum "$root/pyproject.toml" "$root"/scripts/{apt-run.txt,environment.py} ;;
         test) cksum "$root/pyproject.toml" "$root/scripts/apt-test.txt" ;;
         blocks) cksum "$root"/grc/*.yml 2>/dev/null || true ;;
     esac
