@@ -14,6 +14,7 @@ from .kernels import extent
 from .settings import FitSettings
 
 UNUSED = -1
+RANK_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +35,12 @@ class Term:
         """The number of weights."""
         return int(self.slots.max()) + 1
 
-    def design(self, sites: Array, site: Array, phi: Array) -> tuple[Array, Array]:
-        """Phi_0^T B with each column of B scaled to a peak of 1, and the peaks."""
-        values = self.functions(sites)
-        columns, peaks = np.zeros((len(site), self.size)), np.zeros(self.size)
-        for function, channel in np.argwhere(self.slots != UNUSED):
-            slot = self.slots[function, channel]
-            columns[:, slot] += phi[:, channel] * values[site, function]
-            peaks[slot] = max(peaks[slot], np.abs(values[:, function]).max())
+    def columns(self, sites: Array) -> tuple[Array, Array]:
+        """B at the sites as (N, M, size), each column scaled to a peak of 1; and the peaks."""
+        function, channel = np.nonzero(self.slots != UNUSED)
+        columns = np.zeros((len(sites), self.slots.shape[1], self.size))
+        columns[:, channel, self.slots[function, channel]] = self.functions(sites)[:, function]
+        peaks = np.abs(columns).max(axis=(0, 1))
         # Scaling a coordinate that hardly varies would turn its rounding errors into a slope.
         peaks[(peaks == 0) | isinstance(self.functions, Polynomials)] = 1.0
         return columns / peaks, peaks
@@ -49,6 +48,47 @@ class Term:
     def weights(self, theta: Array) -> Array:
         """(F, M): each function's weight in each channel."""
         return np.where(self.slots == UNUSED, 0.0, theta[self.slots])
+
+
+class ObservedBasis:
+    """The combinations of the terms that some probes can tell apart: B need not have full rank.
+
+    Attributes:
+        design: Phi_0^T of them, (probes, J), with orthonormal columns.
+        at_sites: their values, (N, M, J).
+    """
+
+    def __init__(self, terms: list[Term], sites: Array, site: Array, phi: Array) -> None:
+        scaled = [term.columns(sites) for term in terms]
+        self._terms, self._peaks = terms, [peaks for _, peaks in scaled]
+        self._ends = np.cumsum([term.size for term in terms], dtype=int)
+        whole = np.dstack([np.zeros((len(sites), phi.shape[1], 0)), *(b for b, _ in scaled)])
+        design = np.zeros((len(site), whole.shape[2]))
+        for channel, gains in enumerate(phi.T):
+            design += gains[:, None] * whole[site, channel]
+        left, values, right = np.linalg.svd(design, full_matrices=False)
+        kept = values > RANK_TOLERANCE * values.max(initial=0)
+        self.design, self._values, self._right = left[:, kept], values[kept], right[kept]
+        self.at_sites = whole @ (self._right.T / self._values)
+
+    def theta(self, mu: Array) -> Array:
+        """The weights of the terms' scaled columns, from those of the combinations."""
+        return self._right.T @ (mu / self._values)
+
+    def weighted(self, theta: Array) -> tuple[tuple[Functions, Array], ...]:
+        """Each term's functions and weights. What the data does not determine is left at 0."""
+        theta = self._right.T @ (self._right @ theta)
+        parts = zip(self._terms, np.split(theta, self._ends), self._peaks, strict=False)
+        return tuple((term.functions, term.weights(own / peaks)) for term, own, peaks in parts)
+
+    def looseness(self) -> Array:
+        """(M,): how much worse each channel's weights are determined than the best; inf if not."""
+        spread = np.linalg.norm(self._right.T / self._values, axis=1) * self._values.max(initial=0)
+        spread[np.sum(self._right**2, axis=0) < 1 - 1e-6] = np.inf
+        worst = np.zeros(self.at_sites.shape[1])
+        for term, own in zip(self._terms, np.split(spread, self._ends), strict=False):
+            worst = np.maximum(worst, term.weights(own).max(axis=0))
+        return worst
 
 
 def terms_for(data: Measurements, settings: FitSettings) -> list[Term]:

@@ -8,15 +8,19 @@ import numpy as np
 
 from ..core.errors import FitError
 from ..core.units import Array
-from .bases import Term, with_deltas
+from .bases import RANK_TOLERANCE, ObservedBasis, Term, with_deltas
 from .field import KernelField
 from .interior_point import solve_interior_point, solve_least_squares
 from .kernels import kernel_matrices
+from .newton import LOW_RANK_FROM, NewtonSystem
+from .osqp_solver import solve_osqp
 from .program import ACCEPTED_GAP, Gram, Program, Sides, Solution
 from .rows import Rows
 from .settings import FitSettings
 
-_RANK_TOLERANCE = 1e-10
+
+
+_FINAL_GAP = 1e-10
 
 
 class NotConverged(FitError):
@@ -32,11 +36,7 @@ class Parameters(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A field, how well its program was solved, and (M,) how loosely the data holds its basis.
-
-    `looseness` is the ratio of the largest singular value of Phi_0^T B to the smallest that
-    bears on the channel; it is infinite where a weight is not determined at all.
-    """
+    """A field, how well its program was solved, and its `ObservedBasis.looseness`."""
 
     field: KernelField
     gap: float
@@ -81,7 +81,7 @@ class Estimator:
         site, phi = rows.site[rows.opens_probe], rows.phi[rows.opens_probe]
         spline = self.settings.kernel == "tps"
         terms = with_deltas(self.terms, parameters.delta)
-        basis = _Basis(terms, rows.sites, site, phi)
+        basis = ObservedBasis(terms, rows.sites, site, phi)
 
         # The L1 loss scales with the unit of power and the norm with its square. A spline's kernel
         # is evaluated in units of sqrt(width), which scales it by a power of that length.
@@ -91,11 +91,10 @@ class Estimator:
         if spline:
             to_polynomial = _project_out(kernels[0][0], terms[0].functions(rows.sites))
         gram = Gram(kernels, site, phi, self.mixing * scale)
-        program = Program(gram, basis.orthonormal, Sides.of(rows, unit, self.loss, hard))
-        closed_form = self.loss == "l2" and np.array_equal(rows.lower, rows.upper)
-        solution = self._solve(program, closed_form, final_sites is not None, tick)
+        program = Program(gram, basis.at_sites, basis.design, Sides.of(rows, unit, self.loss, hard))
+        solution = self._solve(program, rows, final_sites is not None, tick)
 
-        coefficients = unit * scale * gram.gather(solution.a)
+        coefficients = unit * scale * (solution.c @ gram.gain)
         theta = basis.theta(unit * solution.mu)
         if spline:
             # Appendix A: theta = mu - (B^T B)^-1 B^T K' c.
@@ -109,60 +108,38 @@ class Estimator:
             self.mixing,
             basis.weighted(theta),
         )
-        return Estimate(field, solution.gap, solution.steps, basis.looseness(len(self.mixing)))
+        return Estimate(field, solution.gap, solution.steps, basis.looseness())
 
     def _solve(
-        self, program: Program, closed_form: bool, final: bool, tick: Callable[[], None]
+        self, program: Program, rows: Rows, final: bool, tick: Callable[[], None]
     ) -> Solution:
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            if closed_form:
-                solution = solve_least_squares(program)
-            else:
-                solution = solve_interior_point(program, 1e-11 if final else ACCEPTED_GAP, tick)
-        if not solution.gap <= ACCEPTED_GAP:
-            raise NotConverged(
-                "the fit did not converge: regularization is too small for this kernel at these "
-                f"powers, to working precision (relative duality gap {solution.gap:.1e}). "
-                "Raise it, or leave it to be chosen from the data"
-            )
-        return solution
+        if final and self.settings.solver == "osqp":
+            return _proved(solve_osqp(program, tick), "OSQP", ", or use solver auto")
+        closed_form = self.loss == "l2" and np.array_equal(rows.lower, rows.upper)
+        solve = solve_least_squares if closed_form else solve_interior_point
+        goal = _FINAL_GAP if final else ACCEPTED_GAP
+        # A factor of low rank is faster, but a dense one holds to a smaller lambda.
+        for low_rank in (True, False) if rows.rank >= LOW_RANK_FROM else (False,):
+            with np.errstate(all="ignore"):
+                solution = solve(program, NewtonSystem(program, low_rank), goal, tick)
+            if solution.gap <= ACCEPTED_GAP:
+                break
+        return _proved(solution, "the fit", "")
 
 
-class _Basis:
-    """Phi_0^T B, through its singular values, so that B need not have full rank."""
-
-    def __init__(self, terms: list[Term], sites: Array, site: Array, phi: Array) -> None:
-        designs = [term.design(sites, site, phi) for term in terms]
-        design = np.hstack([np.zeros((len(site), 0)), *(columns for columns, _ in designs)])
-        self._terms, self._peaks = terms, [peaks for _, peaks in designs]
-        self._starts = np.cumsum([0, *(term.size for term in terms)])
-        left, values, right = np.linalg.svd(design, full_matrices=False)
-        kept = values > _RANK_TOLERANCE * values.max(initial=0)
-        self.orthonormal, self._values, self._right = left[:, kept], values[kept], right[kept]
-
-    def theta(self, mu: Array) -> Array:
-        """The weights of the scaled columns of B, from those of `orthonormal`."""
-        return self._right.T @ (mu / self._values)
-
-    def weighted(self, theta: Array) -> tuple:
-        """Each term's functions and weights. What the data does not determine is left at 0."""
-        theta = self._right.T @ (self._right @ theta)
-        parts = zip(self._terms, np.split(theta, self._starts[1:]), self._peaks, strict=False)
-        return tuple((term.functions, term.weights(own / peaks)) for term, own, peaks in parts)
-
-    def looseness(self, channels: int) -> Array:
-        """See `Estimate`."""
-        spread = np.linalg.norm(self._right.T / self._values, axis=1) * self._values.max(initial=0)
-        spread[np.sum(self._right**2, axis=0) < 1 - 1e-6] = np.inf
-        worst = np.zeros(channels)
-        for term, own in zip(self._terms, np.split(spread, self._starts[1:]), strict=False):
-            worst = np.maximum(worst, term.weights(own).max(axis=0))
-        return worst
+def _proved(solution: Solution, who: str, way_out: str) -> Solution:
+    if not solution.gap <= ACCEPTED_GAP:
+        gap = f" (relative duality gap {solution.gap:.1e})" * bool(np.isfinite(solution.gap))
+        raise NotConverged(
+            f"{who} did not converge{gap}: for this kernel and these powers, regularization is "
+            f"too small for the arithmetic. Raise it or leave it to be chosen{way_out}"
+        )
+    return solution
 
 
 def _project_out(kernel: Array, polynomials: Array) -> Array:
     """Turn K into P K P, which is positive semidefinite, in place. Returns (B^T B)^-1 B^T K."""
-    inverse = np.linalg.pinv(polynomials, _RANK_TOLERANCE)
+    inverse = np.linalg.pinv(polynomials, RANK_TOLERANCE)
     to_polynomial = inverse @ kernel
     kernel -= polynomials @ to_polynomial
     kernel -= (kernel @ inverse.T) @ polynomials.T

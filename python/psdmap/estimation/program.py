@@ -1,14 +1,14 @@
 """The one quadratic program behind every batch estimator, and the proof that it is solved.
 
-A probe is a distinct pair of a site and a phi. With a multiplier a_i for each probe, the estimate
-there is
+A probe is a distinct pair of a site and a phi. With coefficients c, a vector for each site, and
+weights mu of the basis, the estimate's readings at the probes are
 
-    f = G a + D mu,    G = Phi_0^T K Phi_0 / (2 lambda n),    D = Phi_0^T B.
+    f = Phi_0^T (G c + B mu),    G = K / (2 lambda n).
 
 A side is one finite bound of one cell. Its margin is sign (f - bound), which is negative outside
-the cell. The program minimises a^T G a / 2 plus the loss of each side's margin, subject to
-D^T a = 0. The sides' multipliers x are the paper's alpha (lower bounds) and beta (upper ones), and
-at the optimum a = alpha - beta.
+the cell. The program minimises c^T G c / 2 plus the loss of each side's margin, subject to
+B^T c = 0. The sides' multipliers x are the paper's alpha (lower bounds) and beta (upper ones), and
+at the optimum c = Phi_0 (alpha - beta).
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,8 @@ import numpy as np
 from ..core.units import Array
 from .rows import Rows
 
-_EPSILON = float(np.finfo(float).eps)
+_ROUNDING = 8 * float(np.finfo(float).eps)
+_MOST_BLUR = 1e-4
 
 ACCEPTED_GAP = 1e-6
 """The largest relative duality gap of an answer that is returned."""
@@ -28,13 +29,13 @@ ACCEPTED_GAP = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Gram:
-    """G, held as N x N scalar kernels and never as a whole (Appendix B).
+    """Phi_0^T G Phi_0, held as N x N scalar kernels (Appendix B).
 
     Attributes:
         kernels: pairs of a matrix over the sites and the channels that have it.
         site: each probe's site, sorted; every site has a probe.
         phi: (probes, M).
-        gain: (M, M); `phi @ gain` has the mixing and 1 / sqrt(2 lambda n) in it.
+        gain: (M, M), the mixing over sqrt(2 lambda n): G = gain diag(kernels) gain^T.
     """
 
     kernels: list[tuple[Array, Array]]
@@ -43,42 +44,54 @@ class Gram:
     gain: Array
 
     @cached_property
-    def psi(self) -> Array:
-        return self.phi @ self.gain
-
-    @cached_property
     def starts(self) -> Array:
         """Each site's first probe."""
         return np.flatnonzero(np.diff(self.site, prepend=-1))
 
     @cached_property
+    def peak(self) -> float:
+        """The square root of the largest entry of any kernel."""
+        return float(np.sqrt(max(0.0, *(matrix.diagonal().max() for matrix, _ in self.kernels))))
+
+    @cached_property
     def reach(self) -> Array:
         """For each probe, a bound on the square root of its diagonal entry."""
-        peak = max(matrix.diagonal().max() for matrix, _ in self.kernels)
-        return np.linalg.norm(self.psi, axis=1) * np.sqrt(max(peak, 0.0))
+        return self.peak * np.linalg.norm(self.phi @ self.gain, axis=1)
 
     def gather(self, a: Array) -> Array:
-        """(N, M): Phi_0 a, scaled as `psi` is."""
-        return np.add.reduceat(self.psi * a[:, None], self.starts)
+        """(N, M): Phi_0 a."""
+        return np.add.reduceat(self.phi * a[:, None], self.starts)
 
-    def times(self, a: Array) -> Array:
-        """G a."""
-        values = self.gather(a)
+    def readings(self, values: Array) -> Array:
+        """Phi_0^T of (N, M) values at the sites."""
+        return np.einsum("ij,ij->i", self.phi, values[self.site])
+
+    def times(self, c: Array) -> Array:
+        """(N, M): G c."""
+        values = c @ self.gain
         for matrix, channels in self.kernels:
             values[:, channels] = matrix @ values[:, channels]
-        return np.einsum("ij,ij->i", self.psi, values[self.site])
+        return values @ self.gain.T
 
-    def between(self, site: Array, phi: Array) -> Array:
-        """G as a matrix, for any probes: the Hadamard product K o (Phi^T Phi)."""
-        psi = phi @ self.gain
+    def block(self, site: Array, psi: Array, other_site: Array, other_psi: Array) -> Array:
+        """The matrix between two sets of probes, K o (psi psi^T), where psi = phi @ gain."""
         total = None
         for matrix, channels in self.kernels:
-            part = psi[:, channels] @ psi[:, channels].T.copy()
-            one_each = len(site) == len(matrix) and np.array_equal(site, np.arange(len(site)))
-            part *= matrix if one_each else matrix.take(site, axis=0).take(site, axis=1)
+            part = psi[:, channels] @ other_psi[:, channels].T
+            part *= _taken(_taken(matrix, site, 0), other_site, 1)
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         return total
+
+    def diagonal(self, site: Array, psi: Array) -> Array:
+        """The diagonal of `block` between these probes and themselves."""
+        parts = (m.diagonal()[site] * np.sum(psi[:, own] ** 2, axis=1) for m, own in self.kernels)
+        return sum(parts, np.zeros(len(site)))
+
+
+def _taken(matrix: Array, index: Array, axis: int) -> Array:
+    whole = len(index) == matrix.shape[axis] and np.array_equal(index, np.arange(len(index)))
+    return matrix if whole else matrix.take(index, axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +134,9 @@ class Sides:
 
 
 class Solution(NamedTuple):
-    """A primal point (a, mu), with the relative duality gap that was proved for it."""
+    """A primal point (c, mu), with the relative duality gap that was proved for it."""
 
-    a: Array
+    c: Array
     mu: Array
     gap: float
     steps: int
@@ -131,50 +144,65 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """See the module. `design` is D, with orthonormal columns."""
+    """See the module. `basis` is B as (N, M, J), and `design` is Phi_0^T B, which is orthonormal."""
 
     gram: Gram
+    basis: Array
     design: Array
     sides: Sides
 
-    def relative_gap(self, a: Array, mu: Array, x: Array, smooth: Array | None = None) -> float:
-        """(primal cost at (a, mu) - dual value at x) / primal cost. `smooth` is G a, if known.
+    @property
+    def origin(self) -> Solution:
+        """The estimate 0, of which nothing is proved."""
+        return Solution(np.zeros(self.basis.shape[:2]), np.zeros(self.basis.shape[2]), np.inf, 0)
+
+    def imbalance(self, c: Array) -> Array:
+        """B^T c."""
+        return c.ravel() @ self.basis.reshape(c.size, self.basis.shape[2])
+
+    def assess(self, c: Array, mu: Array, x: Array) -> tuple[Array, float]:
+        """f at (c, mu), and (its primal cost - the dual value at x) / its primal cost.
 
         The difference is summed from terms that are each at least 0, because the two costs agree
         in more digits than a float has when lambda is small.
         """
-        sides, k = self.sides, self.sides.capped
-        smooth = self.gram.times(a) if smooth is None else smooth
-        f = smooth + self.design @ mu
+        gram, sides, k = self.gram, self.sides, self.sides.capped
+        smooth, parametric = gram.times(c), self.design @ mu
+        f = gram.readings(smooth) + parametric
+        # Sums of large terms of both signs leave f this uncertain, whatever the solver does.
+        terms = gram.reach * gram.peak * np.linalg.norm(c @ gram.gain)
+        blur = _ROUNDING * (terms + np.abs(f) + np.abs(parametric))
+        if not np.isfinite(blur).all() or blur.mean() > _MOST_BLUR * self._mean_level:
+            return f, np.inf
+        margin = _beyond(sides.margin(f), blur[sides.probe])
+        depth = np.maximum(-margin, 0.0)
         x = np.maximum(x, 0.0)
         x[:k] = np.minimum(x[:k], sides.count[:k])
-        margin = sides.margin(f)
-        # Sums of large terms of both signs leave f this uncertain, whatever the solver does.
-        reach = self.gram.reach
-        blur = _EPSILON * (reach * np.linalg.norm(reach * a) + np.abs(f) + np.abs(smooth))
-        blur = 8 * blur[sides.probe]
-        if not np.isfinite(margin).all() or np.median(blur) > 1e-4:
-            return np.inf
-        margin = np.sign(margin) * np.maximum(np.abs(margin) - blur, 0.0)
-        depth = np.maximum(-margin, 0.0)
-        soft = sides.softness > 0
+        slope = sides.count.copy()
         # A broken hard constraint is charged more than its multiplier, which makes it exact.
-        slope = np.where(soft, sides.count * depth, sides.count)
-        slope[k:] += np.where(soft[k:], 0.0, 2 * x[k:])
-        loss = slope * depth
-        gap = np.sum(loss + x * margin + sides.softness * x * x / 2)
-        dual_a = sides.per_probe(sides.sign * x)
-        gap += abs((a - dual_a) @ self.gram.times(a - dual_a)) / 2
-        gap += np.linalg.norm(self.design.T @ a) * (np.linalg.norm(mu) + 1)
-        gap += abs((self.design @ mu) @ np.where(np.abs(a - dual_a) > self._slop(x), a - dual_a, 0))
-        cost = loss.sum() + abs(a @ smooth) / 2
-        return float(max(gap, 0.0) / max(cost, self._negligible_cost))
+        slope[k:] = np.where(sides.softness[k:] > 0, slope[k:] * depth[k:], slope[k:] + 2 * x[k:])
+        cost = max(slope @ depth + abs(np.vdot(c, smooth)) / 2, self._negligible_cost)
+        gap = np.sum(slope * depth + x * margin + sides.softness * x * x / 2)
 
-    def _slop(self, x: Array) -> Array:
-        """How far rounding leaves alpha - beta uncertain."""
-        return 8 * _EPSILON * self.sides.per_probe(x)
+        # What is left is how far x is from giving c, and from being feasible.
+        slop = _ROUNDING * np.add.reduceat(np.abs(gram.phi).T * sides.per_probe(x), gram.starts, 1)
+        dual_c = gram.gather(sides.per_probe(sides.sign * x))
+        apart = _beyond(dual_c - c, slop.T)
+        distance = (gram.peak * np.linalg.norm(apart @ gram.gain, axis=1).sum()) ** 2
+        gap += (distance if distance < 1e-13 * cost else abs(np.vdot(apart, gram.times(apart)))) / 2
+        infeasible = _beyond(self.imbalance(dual_c), np.tensordot(slop.T, np.abs(self.basis)))
+        gap += (np.linalg.norm(infeasible) + np.linalg.norm(self.imbalance(c))) * (1 + np.linalg.norm(mu))
+        return f, float(max(gap, 0.0) / cost)
+
+    @cached_property
+    def _mean_level(self) -> float:
+        return max(float(np.abs(self.sides.bound).mean()), 1.0)
 
     @cached_property
     def _negligible_cost(self) -> float:
         """The optimum can cost nothing. This is a small share of moving one probe by one unit."""
         return 1e-4 / max(float(self.gram.reach.max()) ** 2, 1.0)
+
+
+def _beyond(values: Array, tolerance: Array) -> Array:
+    return np.sign(values) * np.maximum(np.abs(values) - tolerance, 0.0)

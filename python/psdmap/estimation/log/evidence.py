@@ -1,0 +1,140 @@
+"""Sorts measurements into what bounds one channel and what bounds a sum of several.
+
+A spot is a place and the sensor that stood there. Its fading is the same in all its readings.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.bandplan import NOISE
+from ...core.errors import FitError
+from ...core.measurements import Measurements
+from ...core.units import Array, from_db, to_db
+from .pooling import Cells, groups_of, pool
+from .tiles import scattered
+
+DB_PER_NEPER = 10 / np.log(10)
+_OLDEST_HALF_LIVES = 16
+_NEGLIGIBLE_LEAK = 0.02
+_SEPARABLE_NOISE = 0.02
+_LEVEL_LIMIT_DB = 600.0
+_ROWS_FOR_RANK = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Pooled cells: `direct` ones of one channel's level, and `mixed` ones of `phi . l`.
+
+    Attributes:
+        points, sensor: each spot's place, and its sensor's index or 0.
+        ceiling_db: (spots, M), the most that each channel can have there; inf if it is not seen.
+        noise_is_hidden: no measurement tells the noise from the channels, so they include it.
+        wild_rows: rows of the measurements that were left out as wild among their repeats.
+    """
+
+    points: Array
+    sensor: Array
+    direct: Cells
+    direct_spot: Array
+    direct_channel: Array
+    mixed: Cells
+    mixed_spot: Array
+    phi: Array
+    ceiling_db: Array
+    noise_is_hidden: bool
+    wild_rows: Array
+
+
+def gather(data: Measurements, half_life_s: float | None) -> Evidence:
+    """The evidence in the measurements, with their ages counted from the newest."""
+    if np.any(data.phi < 0):
+        raise FitError("the log method needs phi of zero or more; the svm method takes any")
+    weight = _weights(data, half_life_s)
+    says_something = data.phi.any(axis=1) & ((data.lower > 0) | np.isfinite(data.upper))
+    rows = np.flatnonzero(says_something & (weight >= 0.5**_OLDEST_HALF_LIVES))
+    if not len(rows):
+        raise FitError("no measurement bounds the power of any channel")
+    sensor = np.zeros(len(rows), int) if data.sensor is None else data.sensor[rows]
+    first_of_spot, spot = groups_of(*data.positions[rows].T, sensor)
+    fingerprint = np.einsum("nm,m->n", data.phi, np.sqrt(np.arange(data.phi.shape[1]) + np.pi))
+    first, group = groups_of(spot, fingerprint[rows])
+    cells, wild = pool(_cells(data, rows, weight[rows]), group)
+    spot, phi = spot[first], data.phi[rows[first]]
+
+    ceiling_db = _ceilings(cells, spot, phi)
+    hidden = NOISE in data.channels and _is_hidden(phi, data.channels.index(NOISE))
+    if hidden:
+        phi[:, data.channels.index(NOISE)] = 0
+    channel, alone = _dominant(cells, spot, phi, ceiling_db)
+    gain_db = to_db(phi[alone, channel[alone]])
+    own = cells.take(alone)
+    own = replace(own, lower=own.lower - gain_db, upper=own.upper - gain_db)
+    first, group = groups_of(channel[alone], spot[alone])
+    mixed = ~alone & phi.any(axis=1)
+    return Evidence(
+        data.positions[rows[first_of_spot]],
+        sensor[first_of_spot],
+        pool(own, group)[0] if len(first) < len(group) else own.take(first),
+        spot[alone][first],
+        channel[alone][first],
+        cells.take(mixed),
+        spot[mixed],
+        phi[mixed],
+        ceiling_db,
+        hidden,
+        rows[wild],
+    )
+
+
+def _weights(data: Measurements, half_life_s: float | None) -> Array:
+    if half_life_s is None:
+        return np.ones(len(data))
+    if data.time_s is None or not np.isfinite(data.time_s).all():
+        raise FitError("a half-life needs the time of every reading, and this input lacks some")
+    return np.exp2((data.time_s - data.time_s.max()) / half_life_s)
+
+
+def _cells(data: Measurements, rows: Array, weight: Array) -> Cells:
+    lower, upper = data.lower[rows], data.upper[rows]
+    bounds = np.concatenate([lower, upper])
+    bounds = bounds[np.isfinite(bounds) & (bounds > 0)]
+    if not len(bounds):
+        raise FitError("every power is zero or less, which has no level in dB; the svm method fits")
+    # A power of zero or less was not heard, so it is under the weakest that was.
+    upper = np.where(upper > 0, upper, bounds.min())
+    if np.abs(to_db([bounds.min(), bounds.max()])).max() > _LEVEL_LIMIT_DB:
+        raise FitError(f"a level is beyond {_LEVEL_LIMIT_DB:g} dB either way, so it is no power")
+    noise = np.zeros(len(rows)) if data.relative_std is None else data.relative_std[rows]
+    noise = (DB_PER_NEPER * np.nan_to_num(noise)) ** 2
+    ones = np.ones(len(rows))
+    return Cells(to_db(np.maximum(lower, 0)), to_db(upper), noise, weight, ones, 0 * ones)
+
+
+def _ceilings(cells: Cells, spot: Array, phi: Array) -> Array:
+    """No channel can have more than would alone fill a measurement. `spot` is sorted."""
+    starts = np.flatnonzero(np.diff(spot, prepend=-1))
+    top = cells.closed()[1]
+    return np.column_stack([np.minimum.reduceat(top - to_db(gains), starts) for gains in phi.T])
+
+
+def _is_hidden(phi: Array, noise: int) -> bool:
+    """Whether the noise's column of phi is nearly a combination of the channels' columns."""
+    sample = phi[scattered(len(phi), _ROWS_FOR_RANK)]
+    sample = sample / sample.sum(axis=1, keepdims=True)
+    own, others = sample[:, noise], np.delete(sample, noise, axis=1)
+    if not own.any() or not others.any():
+        return False
+    unexplained = own - others @ np.linalg.lstsq(others, own, rcond=1e-4)[0]
+    return bool(np.linalg.norm(unexplained) < _SEPARABLE_NOISE * np.linalg.norm(own))
+
+
+def _dominant(cells: Cells, spot: Array, phi: Array, ceiling_db: Array) -> tuple[Array, Array]:
+    """Each row's main channel, and whether all that the others can add to it is negligible."""
+    channel = np.argmax(phi, axis=1)
+    terms = np.count_nonzero(phi, axis=1)
+    alone, rows = terms == 1, np.flatnonzero(terms > 1)
+    most = phi[rows] * from_db(np.minimum(ceiling_db[spot[rows]], 2 * _LEVEL_LIMIT_DB))
+    most[np.arange(len(rows)), channel[rows]] = 0
+    alone[rows] = most.sum(axis=1) < _NEGLIGIBLE_LEAK * from_db(cells.closed()[0][rows])
+    return channel, alone

@@ -1,0 +1,72 @@
+"""Receivers' unknown gains, where their tracks overlap enough to compare them."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from ...core.units import Array
+from .kriging import Kriging
+from .tiles import scattered
+
+_FEWEST_SHARED_SPOTS = 5
+_CLOSE = 0.02
+_MOST_SENSORS = 100
+_SPOTS_COMPARED = 2000
+_PRIOR_STD_DB = 20.0
+
+
+class Gains:
+    """Offsets in dB that add up to zero within each group of sensors that meet.
+
+    Attributes:
+        sensors: the sensors whose gain can be estimated.
+        offset_db, std_db: one for each of those.
+    """
+
+    def __init__(self, points: Array, sensor: Array, extent_m: float) -> None:
+        visits = np.bincount(sensor)
+        busiest = np.sort(np.argsort(-visits, kind="stable")[:_MOST_SENSORS])
+        moving = busiest[visits[busiest] >= _FEWEST_SHARED_SPOTS]
+        group = _groups([points[sensor == k] for k in moving], _CLOSE * extent_m)
+        met = np.bincount(group)[group] > 1
+        self.sensors = moving[met]
+        self.offset_db, self.std_db = np.zeros((2, len(self.sensors)))
+        same = group[met, None] == group[met]
+        self._centring = np.eye(len(same)) - same / np.maximum(same.sum(axis=1), 1)
+        self._slot = np.full(len(visits), len(self.sensors))
+        self._slot[self.sensors] = np.arange(len(self.sensors))
+
+    def of(self, sensor: Array) -> Array:
+        """Each sensor's offset; zero where it cannot be estimated."""
+        return np.append(self.offset_db, 0.0)[self._slot[sensor]]
+
+    def update(self, channels: list[tuple[Kriging, Array]]) -> float:
+        """A step of generalised least squares; returns its size. Each channel comes with the sensor
+        of each of its points, and its levels already lack the present offsets."""
+        count = len(self.sensors)
+        if not count:
+            return 0.0
+        normal, pull = np.zeros((count, count)), -self.offset_db / _PRIOR_STD_DB**2
+        for kriging, sensor in channels:
+            for members, precision, residuals in kriging.precisions():
+                design = (self._slot[sensor[members], None] == np.arange(count)).astype(float)
+                weighted = design[: len(precision)].T @ precision
+                normal += weighted @ design
+                pull += weighted @ residuals.mean(axis=1)
+        centring = self._centring
+        inverse = np.linalg.inv(centring @ normal @ centring + np.eye(count) / _PRIOR_STD_DB**2)
+        covariance = centring @ inverse @ centring
+        self.offset_db = self.offset_db + covariance @ pull
+        self.std_db = np.sqrt(np.abs(covariance.diagonal()))
+        return float(np.abs(covariance @ pull).max())
+
+
+def _groups(tracks: list[Array], close_m: float) -> Array:
+    if len(tracks) < 2:
+        return np.zeros(len(tracks), int)
+    samples = [track[scattered(len(track), _SPOTS_COMPARED)] for track in tracks]
+    everyone = np.concatenate(samples)
+    owner = np.repeat(np.arange(len(tracks)), [len(sample) for sample in samples])
+    near = (KDTree(track).query(everyone, distance_upper_bound=close_m)[0] for track in tracks)
+    shared = np.array([np.bincount(owner, np.isfinite(distance)) for distance in near])
+    return connected_components(shared >= _FEWEST_SHARED_SPOTS, directed=False)[1]

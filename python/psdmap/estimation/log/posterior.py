@@ -1,0 +1,157 @@
+"""The rounds of the log method: trend, covariance, gains, screening, and the cells again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.support import extent_of, reach_of
+from ...core.units import Array, Progress
+from . import screening, trend
+from .algebra import plus_diagonal
+from .beliefs import Beliefs
+from .covariance import Covariance
+from .evidence import Evidence
+from .gains import Gains
+from .kriging import LEVEL_VARIANCE, Kriging
+from .learning import Learner, Sample, blocks_of
+from .trend import Source, Trend
+
+_MOST_ROUNDS = 14
+_FIRST_LEARNING_PASSES = 3
+_NEWTON_STEPS = 3
+_SETTLED_STEP = 0.05
+_SETTLED_DB = 0.1
+_FEWEST_FOR_UNKNOWN_SOURCE = 8
+_FEWEST_FOR_KNOWN_SOURCE = 3
+_UNSEEN_BELOW_DB = 10.0
+
+
+class Posterior:
+    """Everything that is inferred from some evidence. `run` does the work.
+
+    Args:
+        transmitters: for each channel, its transmitter's position or None.
+    """
+
+    def __init__(self, evidence: Evidence, is_noise: Array, transmitters: list[Array | None]) -> None:
+        self.evidence = evidence
+        self.beliefs = beliefs = Beliefs(evidence)
+        self.extent_m = extent_of(evidence.points)
+        self.reach_m = reach_of(evidence.points)
+        self.gains = Gains(evidence.points, evidence.sensor, self.extent_m)
+        self.sensor = evidence.sensor[beliefs.spot]
+        self.wild = np.zeros(len(beliefs.spot), bool)
+        self.errors_db = np.zeros(len(beliefs.spot))
+        self.faulty = np.zeros(0, bool)
+        self.sources: list[Source | None] = [None] * len(is_noise)
+        self._is_noise, self._transmitters = is_noise, transmitters
+        self._learner = Learner(is_noise, self.extent_m)
+        self._points = [evidence.points[beliefs.spot[rows]] for rows in beliefs.of_channel]
+        self._blocks = [blocks_of(points) for points in self._points]
+        self._level_db = [self._first_level(m) for m in range(len(is_noise))]
+        self._trends = [Trend.flat(level, evidence.points.shape[1]) for level in self._level_db]
+
+    def run(self, progress: Progress) -> None:
+        beliefs, channels = self.beliefs, range(len(self._points))
+        for points, rows in zip(self._points, beliefs.of_channel, strict=True):
+            self.wild[rows] = screening.suspects(
+                points, beliefs.level_db[rows], beliefs.variance[rows]
+            )
+        before = np.inf
+        for done in range(_MOST_ROUNDS):
+
+            def tick(done: int = done) -> None:
+                progress("Fitting", done, _MOST_ROUNDS)
+
+            for _ in range(_FIRST_LEARNING_PASSES if done == 0 and beliefs.is_exact else 1):
+                moved = self._learn(tick)
+            regained = self.gains.update(
+                [(self.kriging(m), self.sensor[beliefs.of_channel[m]]) for m in channels]
+            )
+            predictions = [(tick(), self.kriging(m).leave_one_out())[1] for m in channels]
+            mean_db, variance = np.concatenate(predictions, axis=1)
+            mean_db += self.gains.of(self.sensor)
+            rejudged = self._screen(mean_db, variance) if regained < 1 else 1.0
+            if not beliefs.is_exact:
+                beliefs.update(mean_db, variance + self.wild * LEVEL_VARIANCE)
+                moved = float(np.sqrt(np.mean((mean_db - before) ** 2))) / _SETTLED_DB
+            else:
+                moved /= 4 * _SETTLED_STEP
+            before = mean_db
+            if moved < 1 and regained < _SETTLED_DB and rejudged < 0.002:
+                break
+        progress("Fitting", _MOST_ROUNDS, _MOST_ROUNDS)
+
+    def kriging(self, channel: int) -> Kriging:
+        """A channel's map as things stand."""
+        beliefs, rows = self.beliefs, self.beliefs.of_channel[channel]
+        return Kriging(
+            self._points[channel],
+            beliefs.level_db[rows] - self.gains.of(self.sensor[rows]),
+            beliefs.variance[rows]
+            + beliefs.drift[rows]
+            + self.wild[rows] * screening.IGNORED_VARIANCE,
+            Covariance(self._learner.theta[channel]),
+            self._trends[channel],
+        )
+
+    def trend_of(self, channel: int, kriging: Kriging, rows: Array) -> tuple[Trend, Source | None]:
+        """The trend that these rows of a channel's readings show."""
+        known, level_db = self._transmitters[channel], self._level_db[channel]
+        points, dimensions = kriging.points[rows], kriging.points.shape[1]
+        if not len(rows):
+            return Trend.flat(level_db, dimensions), None
+        matrix = kriging.covariance.between(points, points) + LEVEL_VARIANCE
+        plus_diagonal(matrix, kriging.covariance.fading + kriging.noise[rows])
+        fewest = _FEWEST_FOR_UNKNOWN_SOURCE if known is None else _FEWEST_FOR_KNOWN_SOURCE
+        found, source = Trend.flat(level_db, dimensions), None
+        if len(rows) >= fewest and not self._is_noise[channel]:
+            deviations = kriging.levels_db[rows] - level_db
+            lengths = self.extent_m, self.reach_m
+            found, source = trend.infer(points, deviations, matrix, level_db, known, *lengths)
+        # The overall level is the wide part of the covariance, and tiles need it in the trend.
+        residuals = kriging.levels_db[rows, None] - found.at(points)
+        draws = found.draws.copy()
+        draws[:, 0] += LEVEL_VARIANCE * np.linalg.solve(matrix, np.ones(len(rows))) @ residuals
+        return Trend(draws), source
+
+    def _learn(self, tick: Callable[[], None]) -> float:
+        samples = []
+        for m, blocks in enumerate(self._blocks):
+            tick()
+            kriging = self.kriging(m)
+            self._trends[m], self.sources[m] = self.trend_of(m, kriging, blocks[0])
+            samples.append(Sample(replace(kriging, trend=self._trends[m]), blocks))
+        start = self._learner.theta
+        for _ in range(_NEWTON_STEPS):
+            tick()
+            if self._learner.step(samples) < _SETTLED_STEP:
+                break
+        return float(np.sqrt(np.mean((self._learner.theta - start) ** 2)))
+
+    def _screen(self, mean_db: Array, variance: Array) -> float:
+        """Judge every reading afresh, and return the share whose verdict has changed."""
+        beliefs = self.beliefs
+        errors, variance = beliefs.level_db - mean_db, variance + beliefs.variance + beliefs.drift
+        wild = np.concatenate(
+            [screening.wild_readings(errors[rows], variance[rows]) for rows in beliefs.of_channel]
+        )
+        calm, spots = ~wild, len(self.evidence.points)
+        wild |= screening.wild_spots(errors[calm], variance[calm], beliefs.spot[calm], spots)[
+            beliefs.spot
+        ]
+        self.faulty = screening.faulty_sensors(wild, self.sensor)
+        wild |= self.faulty[self.sensor]
+        changed = float(np.mean(wild != self.wild))
+        self.wild, self.errors_db = wild, errors
+        return changed
+
+    def _first_level(self, channel: int) -> float:
+        levels = self.beliefs.level_db[self.beliefs.of_channel[channel]]
+        if len(levels) and not self._is_noise[channel]:
+            return float(np.median(levels))
+        if len(levels):
+            return float(np.quantile(levels, 0.1))
+        ceiling = float(self.evidence.ceiling_db[:, channel].min())
+        return ceiling if np.isfinite(ceiling) else self.beliefs.level_db.min() - _UNSEEN_BELOW_DB
