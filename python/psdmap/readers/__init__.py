@@ -1,7 +1,8 @@
-"""Reads what users bring: tables of readings, band plans and saved maps."""
+"""Reads what users bring: surveys, logs, sweeps, recordings, band plans and saved maps."""
 
 from .bandplan_file import read_bandplan
+from .inputs import Inputs, read_inputs
 from .map_file import load_map
 from .survey import Survey, read_survey
 
-__all__ = ["Survey", "load_map", "read_bandplan", "read_survey"]
+__all__ = ["Inputs", "Survey", "load_map", "read_bandplan", "read_inputs", "read_survey"]

@@ -1,6 +1,5 @@
-"""A survey: positions, and a level in dB for each channel."""
+"""A survey as a plain matrix of levels, for those who want the readings and not a map."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,8 +8,8 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.geography import GeoFrame
-from ..core.units import Array
-from .text import as_text, open_bytes
+from ..core.units import Array, to_db
+from .inputs import read_inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +23,13 @@ class Survey:
 
 
 def read_survey(path: PathLike, channels: Sequence[str] | None = None) -> Survey:
-    """The survey in a comma-separated file."""
-    with open_bytes(path) as file, as_text(file, str(path)) as text:
-        header, *rows = csv.reader(text)
-    axes = ["lat", "lon"] if "lat" in header else ["x", "y"]
-    other = {*axes, "", "timestamp", "ts", "heading"}
-    names = list(channels or [name for name in header if name not in other])
-    try:
-        wanted = [header.index(name) for name in axes + names]
-        values = np.array([[float(row[k] or "nan") for k in wanted] for row in rows])
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from error
-    frame = GeoFrame.around(values) if "lat" in axes else None
-    positions = frame.to_metres(values[:, :2]) if frame else values[:, :2]
-    return Survey(positions, values[:, 2:], tuple(names), frame)
+    """The levels in a survey or a drive log: a row for each reading, in the file's order."""
+    data = read_inputs(path, channels=channels).measurements
+    alone = (data.phi.max(axis=1) == 1) & (np.count_nonzero(data.phi, axis=1) == 1)
+    if data.reading is None or not np.all(alone & (data.lower == data.upper)):
+        raise InputError(f"{path}: is not a survey, which has a level in dB for each channel")
+    _, firsts, reading = np.unique(data.reading, return_index=True, return_inverse=True)
+    power_db = np.full((len(firsts), len(data.channels)), np.nan)
+    # Rounding undoes the last digit's error from the way through linear power.
+    power_db[reading, data.phi.argmax(axis=1)] = to_db(data.upper).round(12)
+    return Survey(data.positions[firsts], power_db, data.channels, data.frame)

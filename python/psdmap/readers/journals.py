@@ -1,0 +1,49 @@
+"""A fusion centre's journals as one more input, to be mapped together with files."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.bandplan import BandPlan
+from ..core.measurements import Measurements
+from .ledger import Ledger
+from .parts import Part
+from .places import Places
+from .times import Times
+
+
+class Reports:
+    """Decoded reports; each is a row."""
+
+    def __init__(self, name: str, data: Measurements) -> None:
+        assert data.reading is not None
+        self._data = data
+        _, self._firsts, self._reading = np.unique(data.reading, True, True)
+        self.ledger = Ledger(name, "report")
+        self.ledger.open_rows(np.arange(len(self._firsts)) + 1)
+
+    def places(self) -> Places:
+        """Where each report was made, as its sensor gave it."""
+        frame, positions = self._data.frame, self._data.positions[self._firsts]
+        return Places(frame.to_latlon(positions) if frame else positions, frame is not None)
+
+    def times(self, required: bool) -> Times | None:
+        """When each report was made."""
+        time_s = self._data.time_s
+        return None if time_s is None else Times(time_s[self._firsts], True)
+
+    def part(self, places: Places, plan: BandPlan | None, channels: Sequence[str] | None) -> Part:
+        """Every measurement. The fusion centre has checked them already."""
+        data = self._data
+        return Part(
+            data.channels,
+            np.arange(len(self._firsts)),
+            self._reading,
+            data.phi,
+            np.arange(len(data)),
+            data.lower,
+            data.upper,
+            data.relative_std,
+            None if data.sensor is None else data.sensor[self._firsts],
+            data.sensor_names,
+        )

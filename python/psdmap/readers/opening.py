@@ -1,0 +1,44 @@
+"""Tells what kind of input a file is by its content, and opens it."""
+
+from ..core.errors import InputError
+from ..core.files import PathLike
+from ..core.units import Progress
+from . import nmea
+from .header import Header
+from .measurement_table import MeasurementTable, is_measurement_table
+from .names import says_power
+from .options import ReadOptions
+from .parts import Input
+from .recordings import Recording, recording_path
+from .survey_table import SurveyTable
+from .sweeps import SweepLog, find_sweeps
+from .table import read_table
+from .text import Source
+from .tracks import is_track
+
+
+def open_input(path: PathLike, options: ReadOptions, progress: Progress) -> Input:
+    """A survey, a measurement table, a drive log, a sweep log or a recording."""
+    if recording := recording_path(path):
+        return Recording(recording, progress)
+    source = Source.read(path, options.encoding)
+    if not source.is_workbook:
+        if is_track(source):
+            raise InputError(
+                f"{path}: is a track, without levels; give it as --track beside a log of levels"
+            )
+        source.require_text()
+        if nmea.is_nmea(source):
+            return SurveyTable(nmea.log_as_table(source, options))
+    if records := find_sweeps(source):
+        return SweepLog(source.name, records(), options)
+
+    def fits(header: Header) -> bool:
+        if header.axes() or not options.gives_positions:
+            return bool(header.axes())
+        levels = any(map(says_power, header.names, header.units))
+        return levels or any(header.candidates(role) for role in ("time", "date", "level"))
+
+    needs = "positions (lat,lon or x,y)" + ", times or levels" * options.gives_positions
+    table = read_table(source, options, fits, needs, progress)
+    return MeasurementTable(table) if is_measurement_table(table.header) else SurveyTable(table)

@@ -1,0 +1,107 @@
+"""What a user can say about the inputs, where the files do not say it themselves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from ..core import checks
+from ..core.bandplan import MAX_CHANNELS, BandPlan
+from ..core.errors import InputError
+from ..core.files import PathLike
+from ..core.geography import check_latlon
+from .bandplan_file import read_bandplan
+from .limits import LEVEL_LIMIT_DB
+from .times import DATE_ORDERS, time_zone
+
+ROLES = ("lat", "lon", "alt", "x", "y", "z", "time", "channel", "level", "sensor")
+DECIMALS = ("point", "comma")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The input options of `gr-psdmap map`, under the same names. docs/inputs.md explains each.
+
+    `track`, `latlon` and `position` hold one item for all the inputs without positions, or one
+    for each of them. `calibration` is one gain for all sensors, or a gain for each by name.
+    """
+
+    channels: Sequence[str] | None = None
+    bandplan: BandPlan | PathLike | None = None
+    generic_channels: int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    missing: Sequence[float] = ()
+    not_heard: float | None = None
+    calibration: float | Mapping[str, float] | None = None
+    dimensions: int | None = None
+    track: Sequence[PathLike] = ()
+    latlon: Sequence[Sequence[float]] = ()
+    position: Sequence[Sequence[float]] = ()
+    time_zone: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        put = partial(object.__setattr__, self)
+        if self.channels is not None:
+            put("channels", _channel_names(self.channels))
+        if self.bandplan is not None:
+            put("bandplan", read_bandplan(self.bandplan, self.encoding))
+        if self.generic_channels is not None:
+            checks.integer("--generic-channels", self.generic_channels, 1, MAX_CHANNELS)
+            if self.bandplan is not None:
+                raise InputError("give --bandplan or --generic-channels, not both")
+        for role in self.columns:
+            checks.choice("a role in --columns", role, ROLES)
+        if {"lat", "lon", "alt"} & set(self.columns) and {"x", "y", "z"} & set(self.columns):
+            raise InputError("--columns: give lat, lon and alt, or x, y and z, but do not mix them")
+        put("missing", checks.vector("--missing", self.missing, 0, 100))
+        if self.not_heard is not None:
+            _level("--not-heard", self.not_heard)
+        if isinstance(self.calibration, Mapping):
+            for name, gain_db in self.calibration.items():
+                _level(f"--calibration of {name}", gain_db)
+        elif self.calibration is not None:
+            _level("--calibration", self.calibration)
+        if self.dimensions is not None:
+            checks.integer("--dimensions", self.dimensions, 2, 3)
+        self._check_placing()
+        time_zone(self.time_zone)
+        if self.date_order is not None:
+            checks.choice("--date-order", self.date_order, DATE_ORDERS)
+        if self.decimal is not None:
+            checks.choice("--decimal", self.decimal, DECIMALS)
+
+    @property
+    def plan(self) -> BandPlan | None:
+        """The band plan, which has been read by now."""
+        return self.bandplan if isinstance(self.bandplan, BandPlan) else None
+
+    @property
+    def gives_positions(self) -> bool:
+        """Whether an input may come without positions of its own."""
+        return bool(self.track or self.latlon or self.position)
+
+    def _check_placing(self) -> None:
+        put = partial(object.__setattr__, self)
+        if not isinstance(self.track, list | tuple):
+            put("track", (self.track,))
+        put("latlon", tuple(check_latlon("--latlon", place) for place in self.latlon))
+        put("position", tuple(checks.vector("--position", at, 1, 3) for at in self.position))
+        if sum(map(bool, (self.track, self.latlon, self.position))) > 1:
+            raise InputError("give only one of --track, --latlon and --position")
+
+
+def _channel_names(names: Sequence[str]) -> tuple[str, ...]:
+    chosen = tuple(names.split(",") if isinstance(names, str) else names)
+    if not 1 <= len(chosen) <= MAX_CHANNELS:
+        raise InputError(f"--channels takes 1 to {MAX_CHANNELS} names, not {len(chosen)}")
+    for name in chosen:
+        if chosen.count(checks.label("a name in --channels", name)) > 1:
+            raise InputError(f"--channels names {name!r} twice")
+    return chosen
+
+
+def _level(name: str, value: float) -> None:
+    checks.number(name, value, -LEVEL_LIMIT_DB, LEVEL_LIMIT_DB)
