@@ -55,7 +55,7 @@ def _gnuradio() -> Iterator[Finding]:
         yield Finding("FAULT", "pmt", detail, f"{_PIP} uninstall pmt")
         return
     if not (find_spec("gnuradio") and find_spec("gnuradio.gr")):
-        detail = "not in this Python: `map` and `query` work, the blocks and `demo` do not"
+        detail = "not in this Python; the blocks and `demo` need it, `map` and `query` do not"
         yield Finding("FAULT", "GNU Radio", detail, gnuradio_remedy())
         return
     if clash := _numpy_clash():
