@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -64,6 +65,9 @@ def read_numbers(
     cells = text.split("\n")
     # float() would take 1_000, and would read 1.234 as small.
     plain = "_" not in text and thousands != "."
+    with suppress(ValueError):
+        if plain:
+            return np.fromiter(map(float, cells), float, len(cells)), np.zeros(len(cells), bool)
     garbled = set()
 
     @cache

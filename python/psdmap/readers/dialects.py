@@ -6,6 +6,7 @@ import numpy as np
 
 from .header import Header
 from .ledger import listing
+from .names import find_name, words
 from .table import Table
 
 
@@ -40,7 +41,7 @@ def dialect_of(table: Table) -> Dialect:
 
 
 def _has(header: Header, *names: str) -> bool:
-    return {name.lower() for name in names} <= {name.lower() for name in header.names}
+    return all(find_name(name, header.names) for name in names)
 
 
 def _keep_to_wifi(table: Table) -> None:
@@ -49,7 +50,7 @@ def _keep_to_wifi(table: Table) -> None:
     if (column := table.header.named("Type")) is None or by_address:
         return
     codes, kinds = table.labels(column)
-    is_wifi = np.array([kind.upper() in ("WIFI", "WI-FI") for kind in kinds])
+    is_wifi = np.array(["".join(words(kind)) == "wifi" for kind in kinds])
     if is_wifi.any():
         table.ledger.drop(~is_wifi[codes], "a transmitter that is not Wi-Fi")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..core.errors import InputError
 from . import names as vocabulary
 from .ledger import listing
+from .options import ReadOptions
 
 DEGREES = ("lat", "lon", "alt")
 METRES = ("x", "y", "z")
@@ -13,19 +14,23 @@ METRES = ("x", "y", "z")
 
 @dataclass(frozen=True)
 class Header:
-    """`chosen` holds the user's own names for the roles; the others are found by usual names."""
+    """`chosen` holds the user's own names for the roles; the others are found by usual names.
+
+    A column that the user has `mapped` is a level, even if it is called z or rx.
+    """
 
     file: str
     names: tuple[str, ...]
     units: tuple[str, ...]
     chosen: Mapping[str, str]
+    mapped: Sequence[str] = ()
 
     @classmethod
-    def of(cls, file: str, cells: Sequence[str], chosen: Mapping[str, str]) -> "Header":
+    def of(cls, file: str, cells: Sequence[str], options: ReadOptions) -> "Header":
         """The header that these cells make. numpy and gnuplot write theirs as a comment."""
         cells = [cells[0].lstrip("#% "), *cells[1:]]
         names, units = zip(*map(vocabulary.name_and_unit, cells), strict=True)
-        return cls(file, names, units, chosen)
+        return cls(file, names, units, options.columns, options.channels or ())
 
     def candidates(self, role: str) -> list[int]:
         """The columns that may have this role, the likeliest first."""
@@ -35,6 +40,8 @@ class Header:
         if role == "level":
             return []
         taken = {k for other in self.chosen for k in self.candidates(other)}
+        if role in ("z", "alt", "sensor"):
+            taken |= {k for name in self.mapped for k in vocabulary.find_name(name, self.names)}
         ranks = {k: vocabulary.role_rank(name, role) for k, name in enumerate(self.names)}
         ranked = sorted((rank, k) for k, rank in ranks.items() if rank is not None)
         return [k for _, k in ranked if k not in taken]

@@ -14,7 +14,7 @@ from ..core.bandplan import NOISE, BandPlan
 from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.measurements import Measurements
-from ..core.units import Progress, from_db, no_progress
+from ..core.units import Array, Progress, from_db, no_progress
 from ..fusion.decoding import read_journal
 from ..fusion.journal import is_journal
 from .band_proposal import MOST_CHANNELS, propose_bandplan
@@ -139,11 +139,8 @@ def _measurements(
     for each, own, receiver in zip(inputs, places, receivers, strict=True):
         is_long = isinstance(each, SurveyTable) and each.is_long
         part = each.part(own, plan, commonest if is_long else options.channels)
-        times = each.times(required=False)
-        time_s = None if times is None else times.seconds[part.row]
-        time_s = None if time_s is None or np.isnan(time_s).any() else time_s
         name = receiver if receivers.count(receiver) == 1 else each.ledger.name
-        placed.append(Placed(name, part, own.coordinates[part.row], time_s))
+        placed.append(Placed(name, part, own.coordinates[part.row], _times(each, part.row)))
     data = combine(placed, places[0].geographic, options.channels or ())
     read = {
         name for name, column in zip(data.channels, data.phi.any(axis=0), strict=True) if column
@@ -154,6 +151,17 @@ def _measurements(
             hint = f"; the columns are {first.table.header.listed}"
         raise InputError(f"{where}: there is no reading of the channel {unread[0]!r}{hint}")
     return data, all(each.part.in_dbm for each in placed)
+
+
+def _times(each: Input, rows: Array) -> Array | None:
+    """The times of these rows, if they all have one."""
+    if (times := each.times(required=False)) is None:
+        return None
+    lacking = np.isnan(times.seconds[rows])
+    if lacking.any() and not lacking.all():
+        first = f"{each.ledger.counted_in} {each.ledger.lines[rows[lacking][0]]}"
+        each.ledger.note(f"the times are left out, because {first} has none")
+    return None if lacking.any() else times.seconds[rows]
 
 
 def _places(inputs: Sequence[Input], options: ReadOptions) -> list[Places]:

@@ -55,10 +55,11 @@ class LevelReader:
     def find(self) -> list[int]:
         """The columns that hold levels. Each one that was a matter of judgement is named."""
         header, ledger = self._table.header, self._table.ledger
-        chosen = {header.column(role) for role in header.chosen}
-        usable = [k for k, name in enumerate(header.names) if name and k not in chosen]
-        usable = [k for k in usable if not vocabulary.has_role(header.names[k])]
-        usable = [k for k in usable if not self._is_something_else(k)]
+        labels = [k for role in ("channel", "sensor") for k in self._table.label_columns(role)]
+        spoken_for = {*labels, *(header.column(role) for role in header.chosen)}
+        free = [k for k, name in enumerate(header.names) if name and k not in spoken_for]
+        free = [k for k in free if not vocabulary.is_place_or_time(header.names[k])]
+        usable = [k for k in free if not self._is_something_else(k)]
         middle = {k: self._median(k) for k in usable}
         named = [k for k in usable if vocabulary.says_power(header.names[k], header.units[k])]
         numeric = [k for k in usable if not np.isnan(middle[k])]
@@ -83,6 +84,9 @@ class LevelReader:
         if left := [k for k in usable if k not in found and (k in numeric or k in named)]:
             names = listing(header.names[k] for k in left)
             ledger.note(f"not mapped, having no values like received levels: {names}")
+        if left := [k for k in free if k not in usable and self._table.looks_like_levels(k)]:
+            names = listing(header.names[k] for k in left)
+            ledger.note(f"not mapped, having the names of other quantities: {names}")
         return found
 
     def report_faults(self, column: int) -> None:

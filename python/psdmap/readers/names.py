@@ -18,8 +18,8 @@ _ROLE_PATTERNS = {
     "lat": rf"{_OWN}(?:lat|latitude?|latitudine|breite|breitengrad){_DEGREES}",
     "lon": rf"{_OWN}(?:lon|lng|long|longitude?|longitudine|länge|längengrad){_DEGREES}",
     "alt": rf"{_OWN}(?:alt|altitude|height|ele|elevation|höhe)(?:msl|agl|hae)?{_LENGTH}",
-    "x": rf"{_OWN}(?:x|east|(?:utm)?easting){_LENGTH}",
-    "y": rf"{_OWN}(?:y|north|(?:utm)?northing){_LENGTH}",
+    "x": rf"{_OWN}(?:x|east(?=.)|(?:utm)?easting){_LENGTH}",
+    "y": rf"{_OWN}(?:y|north(?=.)|(?:utm)?northing){_LENGTH}",
     "z": rf"{_OWN}z{_LENGTH}",
     "time": r"(?:gps|utc|local|unix|rx)?(?:time|timestamp|datetime|ts|utc|epoch|firstseen|zeit)"
     r"(?:utc|local|[mun]?s)?",
@@ -80,9 +80,10 @@ def role_rank(name: str, role: str) -> int | None:
     return (found.lastindex or 0) if found else None
 
 
-def has_role(name: str) -> bool:
-    """Whether this is the usual name of a position, a time or a label."""
-    return any(role_rank(name, role) is not None for role in _ROLE_PATTERNS)
+def is_place_or_time(name: str) -> bool:
+    """Whether this is the usual name of a coordinate, a date or a time."""
+    roles = set(_ROLE_PATTERNS) - {"channel", "sensor"}
+    return any(role_rank(name, role) is not None for role in roles)
 
 
 def says_power(name: str, unit: str) -> bool:

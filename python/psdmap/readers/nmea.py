@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 from .header import Header
@@ -77,9 +78,10 @@ def log_as_table(source: Source, options: ReadOptions) -> Table:
     levels = [_cells(fix.after) for fix in fixes]
     count = Counter(len(cells) for cells in levels if cells).most_common(1) or [(1, 0)]
     names = _level_names(source, count[0][0])
-    header = Header.of(source.name, ["lat", "lon", "alt", "time", *names], options.columns)
+    header = Header.of(source.name, ["lat", "lon", "alt", "time", *names], options)
     table = Table(header, options, source.guessed)
-    rows, faults = [], {}
+    rows = []
+    faults: dict[str, list[int]] = {}
     for fix, cells in zip(fixes, levels, strict=True):
         odd = (
             "" if len(cells) == len(names) else "another number of levels" if cells else "no level"
@@ -90,9 +92,19 @@ def log_as_table(source: Source, options: ReadOptions) -> Table:
             time = repr(fix.time_s) if dated else ""
             rows.append((fix.line, [*map(repr, fix.coordinates), time, *cells]))
     table.fill(rows)
+    if strays := _stray_lines(source):
+        faults["no NMEA sentence"] = strays
     for fault, lines in faults.items():
         table.ledger.drop_lines(lines, fault)
     return table
+
+
+def _stray_lines(source: Source) -> list[int]:
+    """The lines after the first sentence that hold a number, but no sentence and no comment."""
+    lines = dropwhile(lambda item: "$" not in item[1], enumerate(source.lines(), 1))
+    return [
+        number for number, line in lines if re.fullmatch(r"(?!#|.*\$[A-Z]{4,5},).*\d.*\n?", line)
+    ]
 
 
 def _sentences(lines: Iterable[str]) -> Iterator[re.Match[str]]:
@@ -116,7 +128,7 @@ def _fields(pynmeagps: Any, found: re.Match[str]) -> tuple[str, float, int | Non
     if found[1] == "ZDA":
         midnight = (message.year, message.month, message.day, 0, 0, 0)
         return "", clock_s, calendar.timegm(midnight) // _DAY_S, None
-    date = getattr(message, "date", "")
+    date = getattr(message, "date", None)
     height = getattr(message, "alt", "")
     place = float(message.lat), float(message.lon), math.nan if height == "" else float(height)
     return "", clock_s, calendar.timegm(date.timetuple()) // _DAY_S if date else None, place

@@ -5,6 +5,7 @@ from ..core.files import PathLike
 from ..core.units import Progress
 from . import nmea
 from .header import Header
+from .layout import read_table
 from .measurement_table import MeasurementTable, is_measurement_table
 from .names import says_power
 from .options import ReadOptions
@@ -12,7 +13,6 @@ from .parts import Input
 from .recordings import Recording, recording_path
 from .survey_table import SurveyTable
 from .sweeps import SweepLog, find_sweeps
-from .table import read_table
 from .text import Source
 from .tracks import is_track
 

@@ -6,10 +6,10 @@ from ..core.files import PathLike
 from ..core.radio_map import RadioMap
 from ..core.units import Array
 from .header import DEGREES, METRES
+from .layout import read_table
 from .limits import FARTHEST_M
 from .options import ReadOptions
 from .places import read_places
-from .table import read_table
 from .text import Source
 
 

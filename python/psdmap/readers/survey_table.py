@@ -175,7 +175,7 @@ class SurveyTable(TableInput):
         wanted = options.channels or (options.plan.names if options.plan else ())
         if self._columns_named(wanted) or not (self._dialect.splits or options.channels):
             return None
-        candidates = header.candidates("channel")
+        candidates = self.table.label_columns("channel")
         varied = [k for k in candidates if len(self.table.codes(k)[1]) > 1]
         if varied or not candidates:
             return varied[0] if varied else None
@@ -194,13 +194,9 @@ class SurveyTable(TableInput):
         assert self._channel_column is not None
         codes, texts = self.table.labels(self._channel_column)
         texts = self._named_by_plan([_plain(text) for text in texts])
-        spelling: dict[str, str] = {}
-        for text in texts:
-            if text not in ("", "-"):
-                spelling.setdefault(text.casefold() if ":" in text else text, text)
-        index = {key: place for place, key in enumerate(spelling)}
-        places = [index.get(text.casefold() if ":" in text else text, -1) for text in texts]
-        return np.array(places)[codes], list(spelling.values())
+        names = [text for text in dict.fromkeys(texts) if text not in ("", "-")]
+        index = {name: place for place, name in enumerate(names)}
+        return np.array([index.get(text, -1) for text in texts])[codes], names
 
     def _named_by_plan(self, labels: list[str]) -> list[str]:
         """Frequencies become the names of the plan's channels that they lie in."""

@@ -91,7 +91,7 @@ class SweepLog:
             densities.append(np.nansum(hop.power, axis=0)[known] / counts[known] / hop.step_hz)
         if not sum(map(len, centres)):
             raise self.ledger.error("no bin has a level")
-        return [Spectrum(*map(np.concatenate, (centres, steps, densities)))]
+        return [Spectrum(np.hstack(centres), np.hstack(steps), np.hstack(densities))]
 
     def part(self, places: Places, plan: BandPlan | None, channels: Sequence[str] | None) -> Part:
         """Each channel's power in each sweep, at the place and time of its main hop."""
@@ -122,8 +122,9 @@ class SweepLog:
         """The values' text by tuning and row. A sweep ends when one of its hops comes again."""
         values: dict[_Tuning, dict[int, str]] = {}
         tunings: dict[tuple[str, ...], _Tuning | None] = {}
-        lines, sweeps, strays = [], [], []
-        sweep, seen = 0, set()
+        lines: list[int] = []
+        seen: set[_Tuning] = set()
+        sweep, sweeps, strays = 0, [], []
         for line, cells in records:
             key = tuple(cells[2:5])
             if key not in tunings:
@@ -168,9 +169,9 @@ class SweepLog:
         return np.array(rows, int), levels
 
     def _tool(self, tunings: dict[_Tuning, tuple[Array, Array]]) -> str:
-        if self._has_float_edges:
-            return "soapy_power"
         exact = all(v.shape[1] == round((t[1] - t[0]) / t[2]) for t, (_, v) in tunings.items())
+        if exact and self._has_float_edges:
+            return "soapy_power"
         hackrf_hops = all(high - low == _HACKRF_HOP_HZ for low, high, _ in tunings)
         return "hackrf_sweep" if exact and hackrf_hops else "rtl_power"
 

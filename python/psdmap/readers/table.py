@@ -1,27 +1,24 @@
-"""Finds the table in a text file or a workbook: its separator, its header and its rows."""
+"""The cells under a header, and what they say as numbers and as names."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+import unicodedata
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.units import Array, Progress, no_progress
+from ..core.units import Array
 from . import cells as cell_text
 from .header import Header
-from .ledger import Ledger, listing, shown
-from .limits import MAX_COLUMNS, MAX_ROWS
-from .names import tidy, unit_in
+from .ledger import Ledger, shown
+from .limits import MAX_ROWS
+from .names import tidy
 from .options import ReadOptions
-from .records import Record, layouts
-from .text import GUESSED_ENCODING, HEAD_LINES, Source
+from .records import Record
+from .text import GUESSED_ENCODING
 
-_CHUNK_ROWS = 2000
-_ROWS_TO_JUDGE_BY = 30
-_SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "average", "mean", "median", "summe"}
+# Few enough to stay in the cache, and to be gone before the garbage collector looks at them.
+_CHUNK_ROWS = 256
 
 
 class Table:
@@ -80,11 +77,25 @@ class Table:
         return np.fromiter(map(index.__getitem__, cells), np.int64, len(cells)), list(index)
 
     def labels(self, column: int) -> tuple[Array, list[str]]:
-        """The same for names, which differences of padding do not tell apart."""
+        """The same for names, which padding and letter case do not tell apart."""
         codes, cells = self.codes(column)
-        index: dict[str, int] = {}
-        merged = [index.setdefault(tidy(cell), len(index)) for cell in cells]
-        return np.array(merged)[codes], list(index)
+        names = [tidy(cell) for cell in cells]
+        keys = [unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in names]
+        spelling: dict[str, str] = {}
+        for key, name in zip(keys, names, strict=True):
+            spelling.setdefault(key, name)
+        index = {key: code for code, key in enumerate(spelling)}
+        return np.array([index[key] for key in keys])[codes], list(spelling.values())
+
+    def looks_like_levels(self, column: int) -> bool:
+        """Whether most of the first numbers are where received levels are, and little else."""
+        values, _ = cell_text.read_numbers(self.sample(column), None)
+        return 2 * np.sum((values > -150) & (values < -20)) > np.isfinite(values).sum()
+
+    def label_columns(self, role: str) -> list[int]:
+        """The columns that may name a row's channel or sensor. One called ap may hold its level."""
+        found = self.header.candidates(role)
+        return [k for k in found if role in self.header.chosen or not self.looks_like_levels(k)]
 
     def doubt_spelling(self, names: Iterable[str]) -> None:
         """Warn if these names, which will be in the result, rest on a guessed code page."""
@@ -111,173 +122,3 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> list[str]:
         return cell_text.proven_decimal_marks("\n".join(pieces[0] for pieces in self._chunks))
-
-
-def read_table(
-    source: Source,
-    options: ReadOptions,
-    fits: Callable[[Header], bool],
-    needs: str,
-    progress: Progress = no_progress,
-) -> Table:
-    """The table under the first line that `fits` as a header; `needs` says what that takes."""
-    ways = layouts(source, options.sheet)
-    heads = {key: list(islice(records(), HEAD_LINES)) for key, records in ways.items()}
-    found = {key: _best_header(source, head, options, fits) for key, head in heads.items()}
-    scores = {key: best[0] for key, best in found.items() if best}
-    if not scores:
-        raise _no_header(source.name, heads.values(), options, needs)
-    if source.is_workbook and len(scores) > 1:
-        raise InputError(
-            f"{source.name}: the sheets {listing(scores)} all hold a table; choose with --sheet"
-        )
-    key = max(scores, key=scores.__getitem__)
-    _, line, header = found[key] or ((), 0, None)
-    assert header is not None
-    if len(header.names) > MAX_COLUMNS:
-        raise InputError(f"{source.name}: has more than the {MAX_COLUMNS:,} columns of a table")
-    line, header = _with_units_row(heads[key], line, header)
-    table = Table(header, options, not source.is_workbook and source.guessed)
-    body = _Body(table, ragged=source.is_workbook or _is_ragged(heads[key], line, header))
-    task, total = f"reading {source.name}", source.content.count(b"\n") + 1
-    told = None if source.is_workbook else lambda done: progress(task, min(done, total), total)
-    table.fill(body.rows(record for record in ways[key]() if record[0] > line), told)
-    body.settle()
-    return table
-
-
-class _Body:
-    """Sorts what is under the header into rows, things to skip and things to count as dropped."""
-
-    def __init__(self, table: Table, ragged: bool) -> None:
-        self._table = table
-        self._names = [name.casefold() for name in table.header.names]
-        self._named_width = 1 if ragged else _filled_width(self._names)
-        self._set_aside: dict[str, list[int]] = {}
-
-    def rows(self, records: Iterable[Record]) -> Iterator[Record]:
-        width = len(self._names)
-        telling = {"", "#", *self._names, *_SUMMARY_WORDS}
-        for record in records:
-            line, cells = record
-            # Most rows are plain, and a million of them must pass quickly.
-            if len(cells) == width and cells[0].strip().lower() not in telling:
-                if not cells[0].startswith(("# ", "```")):
-                    yield record
-            elif self._is_row(line, cells):
-                yield line, (cells + [""] * width)[:width]
-
-    def settle(self) -> None:
-        ledger = self._table.ledger
-        for reason, lines in self._set_aside.items():
-            if "more cells" in reason and len(lines) > len(self._table):
-                raise InputError(
-                    f"{ledger.name}, line {lines[0]}: most rows have more cells than the "
-                    f"{len(self._names)} of the header; is a name missing, or is the decimal "
-                    "mark also the separator?"
-                )
-            ledger.drop_lines(lines, reason)
-
-    def _is_row(self, line: int, cells: list[str]) -> bool:
-        filled = _filled_width(cells)
-        first = cells[0].strip().lower() if filled else ""
-        if not filled or self._repeats_header(line, cells):
-            return False
-        if first.startswith(("```", "wiglewifi-")) or (first[:1] == "#" and first != "#n/a"):
-            return False
-        if first in _SUMMARY_WORDS:
-            reason = "a total or an average"
-        elif filled > len(self._names):
-            reason = "more cells than the header"
-        elif len(cells) < self._named_width:
-            reason = "fewer cells than the header"
-        else:
-            return True
-        self._set_aside.setdefault(reason, []).append(line)
-        return False
-
-    def _repeats_header(self, line: int, cells: list[str]) -> bool:
-        if any(cell.strip().lstrip("-")[:1].isdigit() for cell in cells[:2]):
-            return False
-        names = [name.casefold() for name in Header.of("", cells, {}).names]
-        if names[: _filled_width(names)] == self._names[: _filled_width(self._names)]:
-            return True
-        if len(set(names) & set(self._names) - {""}) > 1:
-            raise InputError(
-                f"{self._table.ledger.name}, line {line}: a second table starts here, with other "
-                "columns; give each table as a file of its own"
-            )
-        return False
-
-
-def _best_header(
-    source: Source, head: Sequence[Record], options: ReadOptions, fits: Callable[[Header], bool]
-) -> tuple[tuple[float, ...], int, Header] | None:
-    """A title can hold the right words too, so the rows beneath must have the header's width."""
-    filled = [(line, cells) for line, cells in head if _filled_width(cells)]
-    best = None
-    for index, (line, cells) in enumerate(filled):
-        beneath = [row for _, row in filled[index + 1 : index + 1 + _ROWS_TO_JUDGE_BY]]
-        if cells[0] in ("#", "%") and beneath and len(beneath[-1]) == len(cells) - 1:
-            cells = cells[1:]
-        words = sum(not _is_number(cell) for cell in cells if cell.strip())
-        if not cells or not words or (best and 2 * words <= len(cells)):
-            continue
-        if fits(header := Header.of(source.name, cells[: MAX_COLUMNS + 1], options.columns)):
-            width = _filled_width(cells)
-            agree = [_filled_width(row) <= len(cells) and width <= len(row) for row in beneath]
-            score = (source.is_workbook or 2 * sum(agree) >= len(agree), len(header.axes()))
-            if best is None or score > best[0]:
-                best = score, line, header
-    return best
-
-
-def _with_units_row(head: Sequence[Record], line: int, header: Header) -> tuple[int, Header]:
-    cells = next((cells for number, cells in head if number == line + 1), [])
-    units = [unit_in(cell) or "" for cell in cells] + [""] * len(header.names)
-    said = [cell for cell in cells if cell.strip()]
-    if not any(units) or any(map(_is_number, said)) or 2 * sum(map(bool, units)) <= len(said):
-        return line, header
-    merged = (own or unit.strip("-") for own, unit in zip(header.units, units, strict=False))
-    return line + 1, replace(header, units=tuple(merged))
-
-
-def _is_ragged(head: Sequence[Record], line: int, header: Header) -> bool:
-    """Whether the writer leaves out empty cells at a row's end. Otherwise a short row is broken."""
-    widths = [len(cells) for number, cells in head if number > line and _filled_width(cells) > 1]
-    short = sum(width < _filled_width(header.names) for width in widths)
-    return short >= max(3, len(widths) / 5)
-
-
-def _no_header(
-    name: str, heads: Iterable[Sequence[Record]], options: ReadOptions, needs: str
-) -> InputError:
-    guesses = []
-    for head in heads:
-        widths = Counter(len(cells) for _, cells in head if _filled_width(cells))
-        for width, count in widths.most_common(1):
-            rows = [cells for _, cells in head if len(cells) == width]
-            guesses.append((count * (width > 1), max(rows[:5], key=lambda r: sum(map(bool, r)))))
-    if not guesses:
-        return InputError(f"{name}: is empty")
-    cells = max(guesses, key=lambda guess: guess[0])[1]
-    if 2 * sum(map(_is_number, cells)) > len(cells):
-        return InputError(f"{name}: has no header line; add one that names {needs}")
-    header = Header.of(name, cells, options.columns)
-    for role in options.columns:
-        header.column(role)
-    return InputError(
-        f"{name}: needs {needs}, but its columns are {header.listed}; "
-        "--columns names them, as in --columns lat=NAME,lon=NAME"
-    )
-
-
-def _filled_width(cells: Sequence[str]) -> int:
-    width = len(cells)
-    while width and not cells[width - 1].strip():
-        width -= 1
-    return width
-
-
-def _is_number(cell: str) -> bool:
-    return cell_text.number(cell.strip().lower()) is not None

@@ -55,9 +55,9 @@ class TableInput:
 
     def sensors(self) -> tuple[Array, list[str]]:
         """For each row an index into the receivers' names, and those. A blank one is the file."""
-        if (column := self.table.header.column("sensor")) is None:
+        if not (columns := self.table.label_columns("sensor")):
             return np.zeros(len(self.table), int), [""]
-        codes, names = self.table.labels(column)
+        codes, names = self.table.labels(columns[0])
         self.table.doubt_spelling(names)
         return codes, names
 

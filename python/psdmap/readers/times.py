@@ -86,8 +86,11 @@ def read_times(cells: Sequence[str], zone: str | None, date_order: str | None) -
 
 
 def join_date_and_time(dates: Sequence[str], clocks: Sequence[str]) -> list[str]:
-    """Two columns as one. A spreadsheet gives a plain date a time of its own, at midnight."""
+    """Two columns as one. A spreadsheet gives a date a time of its own, or only counts its days."""
     days = {date: date.strip().removesuffix(" 00:00:00") for date in set(dates)}
+    for date, day in days.items():
+        if re.fullmatch(r"[3-7][0-9]{4}", day):
+            days[date] = str(np.datetime64(int(day) - _SPREADSHEET_DAYS_AT_1970, "D"))
     return [f"{days[date]} {clock.strip()}" for date, clock in zip(dates, clocks, strict=True)]
 
 

@@ -13,10 +13,10 @@ from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.units import Array
 from . import nmea
+from .layout import read_table
 from .ledger import Ledger
 from .options import ReadOptions
 from .places import Places, drop_far_off, drop_unplaced
-from .table import read_table
 from .table_input import TableInput
 from .text import Source, library
 from .times import read_times
@@ -122,7 +122,7 @@ def _gpsd_fixes(source: Source) -> list[tuple[Any, ...]]:
             is_fix = isinstance(report, dict) and report.get("mode") in (2, 3)
             reports[number] = report if is_fix else {}
     stamps = [str(report.get("time", "")) for report in reports.values()]
-    times = read_times(stamps, None, "dmy").seconds if stamps else []
+    times = read_times(stamps, None, "dmy").seconds if stamps else np.empty(0)
     rows = []
     for (number, report), time_s in zip(reports.items(), times, strict=True):
         height = report.get("altMSL", report.get("alt")) if report.get("mode") == 3 else None
