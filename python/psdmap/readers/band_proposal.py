@@ -14,6 +14,7 @@ _ABOVE_FLOOR_DB = 6.0
 _SKIRT_DB = 3.0
 _BELOW_PEAK_DB = 26.0  # the usual measure of an emission's bandwidth
 _VALLEY_DB = 10.0
+_SMALL_STEPS_IN_A_SIGNAL = 11  # for Gaussian scatter, five standard deviations
 # Wider than a broadcast or cellular band, so that the floor is found beside even those.
 _FLOOR_SPAN_HZ = 60e6
 
@@ -60,8 +61,8 @@ def _signals(spectrum: Spectrum) -> Iterator[_Signal]:
     level_db = to_db(np.maximum(density, np.finfo(float).tiny))
     height_db = level_db - _floor_db(centres, level_db)
     # A single sweep is ragged, and its highest noise bins are no signals.
-    scatter_db = np.median(np.abs(np.diff(level_db))) if len(level_db) > 1 else 0.0
-    least_db = max(_ABOVE_FLOOR_DB, 5 * scatter_db)
+    small_step_db = np.percentile(np.abs(np.diff(level_db)), 25) if len(level_db) > 1 else 0.0
+    least_db = max(_ABOVE_FLOOR_DB, _SMALL_STEPS_IN_A_SIGNAL * small_step_db)
     raised = height_db > _SKIRT_DB
     cuts = np.diff(raised) | (np.diff(centres) > 2 * widths[1:])
     valleys, _ = find_peaks(-height_db, prominence=max(_VALLEY_DB, least_db))

@@ -23,7 +23,8 @@ _OFFSET = r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?(\d\d))?(?::(\d\d))?"
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<date>\d{8}|(?:\d{1,4}|[a-z]{3,9})[-/. ]+(?:\d\d?|[a-z]{3,9})[-/., ]+(?:\d{4}|\d\d?))"
-    r"(?:[t_, -]+(?P<hour>\d\d?)[:.-]?(?P<minute>\d\d)(?:[:.-]?(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?:(?:[t_, -]+|(?<=\d{8}))(?P<hour>\d\d?)[:.-]?(?P<minute>\d\d)"
+    r"(?:[:.-]?(?P<second>\d\d(?:[.,]\d+)?))?"
     rf" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|{_OFFSET})?)?"
 )
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)*")
