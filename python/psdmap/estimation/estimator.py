@@ -13,14 +13,13 @@ from .field import KernelField
 from .interior_point import solve_interior_point, solve_least_squares
 from .kernels import kernel_matrices
 from .newton import LOW_RANK_FROM, NewtonSystem
-from .osqp_solver import solve_osqp
 from .program import ACCEPTED_GAP, Gram, Program, Sides, Solution
 from .rows import Rows
 from .settings import FitSettings
 
-
-
-_FINAL_GAP = 1e-10
+_FINAL_GAP = 1e-12
+# A penalty this small is lost in the rounding of the loss, and a smaller one would overflow.
+_LEAST_PENALTY = 1e-60
 
 
 class NotConverged(FitError):
@@ -86,7 +85,8 @@ class Estimator:
         # The L1 loss scales with the unit of power and the norm with its square. A spline's kernel
         # is evaluated in units of sqrt(width), which scales it by a power of that length.
         amplitude = parameters.width ** (2 - rows.sites.shape[1] / 2) if spline else 1.0
-        scale = np.sqrt(amplitude / (2 * parameters.penalty * (unit if self.loss == "l1" else 1)))
+        penalty = parameters.penalty * (unit if self.loss == "l1" else 1.0)
+        scale = np.sqrt(amplitude / (2 * np.maximum(penalty, _LEAST_PENALTY)))
         kernels = list(kernel_matrices(self.settings.kernel, parameters.width, *[rows.sites] * 2))
         if spline:
             to_polynomial = _project_out(kernels[0][0], terms[0].functions(rows.sites))
@@ -114,6 +114,8 @@ class Estimator:
         self, program: Program, rows: Rows, final: bool, tick: Callable[[], None]
     ) -> Solution:
         if final and self.settings.solver == "osqp":
+            from .osqp_solver import solve_osqp  # Few fits use OSQP, so few wait for it to load.
+
             return _proved(solve_osqp(program, tick), "OSQP", ", or use solver auto")
         closed_form = self.loss == "l2" and np.array_equal(rows.lower, rows.upper)
         solve = solve_least_squares if closed_form else solve_interior_point

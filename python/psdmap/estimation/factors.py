@@ -65,7 +65,9 @@ class LowRankFactor:
                 return None
             # The largest entries tend to be neighbours; a weighted draw spreads the candidates.
             priority = left / (1 - random.random_sample(len(left)))
-            drawn = np.union1d(np.argpartition(-priority, _CANDIDATES - 1)[: _CANDIDATES - 1], left.argmax())
+            drawn = np.union1d(
+                np.argpartition(-priority, _CANDIDATES - 1)[: _CANDIDATES - 1], left.argmax()
+            )
             known = rows[:rank, drawn]
             small = gram.block(site[drawn], psi[drawn], site[drawn], psi[drawn]) - known.T @ known
             np.fill_diagonal(small, left[drawn])

@@ -110,7 +110,7 @@ def _linearised(
 ) -> Callable[[Array, Array], _Point]:
     """Newton's direction, as a function of the wanted changes in x slack and in room xi."""
     sides, k = program.sides, program.sides.capped
-    residual = sides.margin(f) + sides.softness * point.x - point.slack
+    residual: Array = sides.margin(f) + sides.softness * point.x - point.slack
     residual[:k] += point.xi
     stiffness = sides.softness + point.slack / point.x
     stiffness[:k] += point.xi / point.room

@@ -1,5 +1,7 @@
 """The online method: a map that takes one step for each measurement, in bounded memory."""
 
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,45 @@ from .settings import FitSettings
 from .validation import ErrorTally, cell_errors_db, predicted_readings
 
 _ROWS_PER_REPORT = 2048
+_TINY = np.finfo(float).tiny
+
+
+class _History:
+    """What a map needs to know of all the rows so far, in bounded memory."""
+
+    def __init__(self, data: Measurements, most_sites: int) -> None:
+        count = len(data.channels)
+        self.first = data.take([0])
+        self.overlap = np.zeros((count, count))
+        self.sites = data.sites[:0]
+        self.errors = ErrorTally(data.channels)
+        self._floor = np.full(count, np.inf)
+        self._most_sites = most_sites
+
+    def refuse_if_unlike(self, data: Measurements) -> None:
+        for what, before, now in (
+            ("channels", self.first.channels, data.channels),
+            ("number of coordinates", self.first.positions.shape[1], data.positions.shape[1]),
+            ("geographic frame", self.first.frame, data.frame),
+        ):
+            if before != now:
+                raise InputError(f"the learner began with the {what} {before}, but got {now}")
+
+    def add(self, data: Measurements) -> None:
+        floor = _floor(data)
+        known = data.phi.any(axis=0) & (floor > _TINY)
+        self._floor = np.minimum(self._floor, np.where(known, floor, np.inf))
+        self.overlap += data.phi.T @ data.phi
+        moves = np.append(True, np.diff(data.site_of_row) != 0)
+        newest_first = np.vstack([self.sites, data.positions[moves]])[::-1]
+        latest = np.sort(np.unique(newest_first, axis=0, return_index=True)[1])
+        self.sites = newest_first[latest[: self._most_sites]][::-1]
+
+    @property
+    def floor(self) -> Array:
+        """A channel that nothing has seen yet gets the lowest floor of the others."""
+        known = np.isfinite(self._floor)
+        return np.where(known, self._floor, self._floor.min() if known.any() else _TINY)
 
 
 class OnlineLearner:
@@ -36,38 +77,33 @@ class OnlineLearner:
         self._tuned = [
             n for n in ("kernel_width", "step_size") if getattr(self.settings, n) is None
         ]
+        self._history: _History | None = None
         self._descent: Descent | None = None
         self._sample = Sample()
         self._tuned_on = 0
-        self._rows = 0
 
     def update(self, measurements: Measurements, *, progress: Progress = no_progress) -> None:
         """Take one step for each row, in order. Every call must have the same channels."""
         data = measurements
-        if not self._rows:
-            self._begin(data)
-        self._refuse_if_unlike(data)
+        history = self._history or _History(data, self.settings.max_terms)
+        history.refuse_if_unlike(data)
+        self._history = history
         descent = self._descent_for(data, progress)
-        self._floor = np.minimum(self._floor, _own_floor(data))
-        self._overlap += data.phi.T @ data.phi
-        sites = np.vstack([self._sites, data.sites])
-        latest = np.unique(sites[::-1], axis=0, return_index=True)[1]
-        self._sites = sites[::-1][np.sort(latest)[: self.settings.max_terms]][::-1]
-        self._rows += len(data)
+        history.add(data)
         for part in _parts(data.positions):
             progress("learning", part.start, len(data))
             phi, lower, upper = data.phi[part], data.lower[part], data.upper[part]
             power = descent.learn(data.positions[part], phi, lower, upper)
-            predicted = predicted_readings(power, phi, self._finite_floor)
-            self._errors.add(cell_errors_db(predicted, lower, upper), phi)
+            predicted = predicted_readings(power, phi, history.floor)
+            history.errors.add(cell_errors_db(predicted, lower, upper), phi)
         progress("learning", len(data), len(data))
 
     def radio_map(self) -> RadioMap:
         """The map as it stands. Later updates leave it as it is."""
-        if self._descent is None:
+        settings, history, descent = self.settings, self._history, self._descent
+        if history is None or descent is None:
             raise FitError("the online method has had no measurements yet")
-        first, settings, descent = self._first, self.settings, self._descent
-        remarks = notes.of_channels(first.channels, self._overlap)
+        remarks = notes.of_channels(history.first.channels, history.overlap)
         remarks += notes.of_sites(len(self._sample), self._tuned)
         if descent.dropped:
             remarks.append(
@@ -83,46 +119,13 @@ class OnlineLearner:
             "step_size": descent.rates.step_size,
             "step_schedule": settings.step_schedule,
             "max_terms": settings.max_terms,
-            "tuned": self._tuned,
+            "tuned": list(self._tuned),
             # No folds: each reading was predicted before it was learned from.
-            "cross_validation": self._errors.summary(folds=0),
+            "cross_validation": history.errors.summary(folds=0),
             "notes": remarks,
         }
-        return RadioMap(
-            "online",
-            first.channels,
-            descent.field(),
-            np.unique(self._sites, axis=0),
-            self._finite_floor,
-            first.frame,
-            first.bandplan,
-            details,
-        )
-
-    def _begin(self, data: Measurements) -> None:
-        count = len(data.channels)
-        self._first = data.take([0])
-        self._mixing = mixing_matrix(self.settings.coupling, count)
-        self._floor = np.full(count, np.inf)
-        self._overlap = np.zeros((count, count))
-        self._sites = data.sites[:0]
-        self._errors = ErrorTally(data.channels)
-
-    @property
-    def _finite_floor(self) -> Array:
-        known = np.isfinite(self._floor)
-        fallback = self._floor[known].min() if known.any() else np.finfo(float).tiny
-        return np.where(known, self._floor, fallback)
-
-    def _refuse_if_unlike(self, data: Measurements) -> None:
-        first = self._first
-        for what, before, now in (
-            ("channels", first.channels, data.channels),
-            ("number of coordinates", first.positions.shape[1], data.positions.shape[1]),
-            ("geographic frame", first.frame, data.frame),
-        ):
-            if before != now:
-                raise InputError(f"the learner began with the {what} {before}, but got {now}")
+        radio_map = RadioMap.fitted_to(history.first, "online", descent.field(), details)
+        return replace(radio_map, sites=np.unique(history.sites, axis=0), floor=history.floor)
 
     def _descent_for(self, data: Measurements, progress: Progress) -> Descent:
         if self._descent is not None and (not self._tuned or self._tuned_on == MOST_SITES):
@@ -131,14 +134,15 @@ class OnlineLearner:
         self._sample.add(data)
         if self._descent and len(self._sample) < min(1.5 * self._tuned_on, MOST_SITES):
             return self._descent
+        mixing = mixing_matrix(self.settings.coupling, len(data.channels))
         trials = iter(range(MAX_TRIALS))
         rates = choose_rates(
             self.settings,
             self._sample.measurements(data.channels),
-            self._mixing,
+            mixing,
             lambda: progress("choosing parameters", next(trials), MAX_TRIALS),
         )
-        self._descent = Descent(self.settings, rates, self._mixing, data.positions.shape[1])
+        self._descent = Descent(self.settings, rates, mixing, data.positions.shape[1])
         self._tuned_on = len(self._sample)
         if earlier is not None:
             self._descent.learn(earlier.positions, earlier.phi, earlier.lower, earlier.upper)
@@ -152,12 +156,6 @@ def fit_online(data: Measurements, settings: FitSettings, progress: Progress) ->
     return learner.radio_map()
 
 
-def _own_floor(data: Measurements) -> Array:
-    """The floor of these rows alone; infinite for a channel of which they say nothing."""
-    floor = _floor(data)
-    return np.where(data.phi.any(axis=0) & (floor > np.finfo(float).tiny), floor, np.inf)
-
-
 def _parts(positions: Array) -> list[slice]:
     """Slices of about `_ROWS_PER_REPORT` rows, cut where the position changes if it does."""
     moves = np.flatnonzero((positions[1:] != positions[:-1]).any(axis=1)) + 1
@@ -165,4 +163,4 @@ def _parts(positions: Array) -> list[slice]:
     following = np.append(moves, len(positions))[np.searchsorted(moves, cuts)]
     cuts = np.where((following - cuts < _ROWS_PER_REPORT) & (cuts > 0), following, cuts)
     edges = np.unique(np.append(cuts, len(positions))).tolist()
-    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -144,7 +144,7 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """See the module. `basis` is B as (N, M, J), and `design` is Phi_0^T B, which is orthonormal."""
+    """See the module. `basis` is B as (N, M, J), and `design` is Phi_0^T B, an orthonormal one."""
 
     gram: Gram
     basis: Array
@@ -185,13 +185,16 @@ class Program:
         gap = np.sum(slope * depth + x * margin + sides.softness * x * x / 2)
 
         # What is left is how far x is from giving c, and from being feasible.
-        slop = _ROUNDING * np.add.reduceat(np.abs(gram.phi).T * sides.per_probe(x), gram.starts, 1)
+        sizes = sides.per_probe(x + (sides.softness > 0) * sides.count * np.abs(sides.bound))
+        slop = _ROUNDING * np.add.reduceat(np.abs(gram.phi) * sizes[:, None], gram.starts)
         dual_c = gram.gather(sides.per_probe(sides.sign * x))
-        apart = _beyond(dual_c - c, slop.T)
+        apart = _beyond(dual_c - c, slop)
         distance = (gram.peak * np.linalg.norm(apart @ gram.gain, axis=1).sum()) ** 2
         gap += (distance if distance < 1e-13 * cost else abs(np.vdot(apart, gram.times(apart)))) / 2
-        infeasible = _beyond(self.imbalance(dual_c), np.tensordot(slop.T, np.abs(self.basis)))
-        gap += (np.linalg.norm(infeasible) + np.linalg.norm(self.imbalance(c))) * (1 + np.linalg.norm(mu))
+        infeasible = _beyond(self.imbalance(dual_c), np.tensordot(slop, np.abs(self.basis)))
+        gap += (np.linalg.norm(infeasible) + np.linalg.norm(self.imbalance(c))) * (
+            1 + np.linalg.norm(mu)
+        )
         return f, float(max(gap, 0.0) / cost)
 
     @cached_property

@@ -93,6 +93,6 @@ class Rows:
 
     @cached_property
     def typical_level(self) -> float:
-        """The median of the readings that are not zero: a unit of power that moves with the data."""
+        """The median of the readings that are not zero: a unit that scales with the data."""
         levels = self.levels[self.levels > 0]
         return float(np.median(levels)) if len(levels) else 1.0

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-
 from ..core.units import Array
 from .estimator import Estimator, NotConverged, Parameters
 from .field import KernelField

@@ -1,0 +1,1 @@
+"""The five numerical tests of the paper, and the trends that it claims for them."""
