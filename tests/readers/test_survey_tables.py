@@ -82,6 +82,13 @@ def test_a_long_table_groups_what_was_read_together(read, levels):
     assert inputs.measurements.reading.tolist() == [0, 0, 1, 2, 3]
 
 
+@pytest.mark.parametrize("column", ["station", "device"])
+def test_a_channel_column_with_an_unusual_name_is_pointed_out(column, read):
+    content = f"x,y,{column},rssi\n0,0,p,-50\n0,0,q,-80\n1,0,p,-51\n1,0,q,-81\n"
+    assert f"--columns channel={column}" in notes(read(content))
+    assert not notes(read(content.replace("0,q", "1,q")))
+
+
 def test_a_long_table_with_many_channels_keeps_the_commonest(read, levels):
     rows = "".join(f"{x},0,c{k},-50\n" for k in range(30) for x in range(k + 1))
     inputs = read("x,y,cell,rssi\n" + rows)
@@ -145,6 +152,8 @@ def test_heights_count_where_they_differ_above_the_same_ground(read):
     assert read(hill).measurements.positions.shape == (300, 2)
     assert read(hill, dimensions=3).measurements.positions.shape == (300, 3)
     assert read(flight).measurements.positions[:4, 2].tolist() == [0, 30, 60, 90]
+    low = np.c_[10 * lat - 450, 10 * lon, np.arange(300) % 4 * 10]
+    assert read(rows_of(low.tolist(), "lat,lon,alt,a")).measurements.positions.shape == (300, 3)
     assert read(flight, dimensions=2).measurements.positions.shape == (300, 2)
 
 

@@ -145,7 +145,7 @@ def choose_dimensions(inputs: Sequence[tuple[Places, Ledger]], asked: int | None
     if not all(places.logged_height for places, _ in inputs):
         return 3
     if _leaves_the_ground(points, first.geographic):
-        first_ledger.note("the map is in 3-D, as heights differ above the same ground")
+        first_ledger.note("heights differ above the same ground, so the map is in 3-D")
         return 3
     first_ledger.note("the heights follow the ground, so the map is in 2-D; see --dimensions 3")
     return 2
@@ -179,4 +179,7 @@ def _leaves_the_ground(points: Array, geographic: bool) -> bool:
     apart, near = cKDTree(points[:, :2]).query(points[:, :2], min(_NEIGHBOURS, len(points)))
     rise = np.abs(points[near, 2] - points[:, [2]])
     steep = rise > _GNSS_HEIGHT_SCATTER_M + _STEEPEST_GROUND * apart
-    return bool(np.mean(steep[:, 1:]) > 0.1)
+    # Sparse sites are never steep, but on the ground the nearest are still alike in height.
+    nearest_m, any_m = np.median(rise[:, 1:3]), np.median(np.abs(np.diff(points[:, 2])))
+    is_unrelated = nearest_m > max(_GNSS_HEIGHT_SCATTER_M / 2, 0.7 * any_m)
+    return bool(np.mean(steep[:, 1:]) > 0.1 or (is_unrelated and len(points) > 2 * _NEIGHBOURS))

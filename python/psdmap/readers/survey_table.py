@@ -101,7 +101,27 @@ class SurveyTable(TableInput):
         ledger.drop(np.isnan(level_db).all(axis=1) & ~(is_gap.any(axis=1) & counts), "no level")
         ledger.require_rows()
         row = np.flatnonzero(ledger.kept)
+        if len(columns) == 1 and self._dialect.splits and "channel" not in header.chosen:
+            self._doubt_one_channel(places.coordinates[row], row)
         return list(columns), row, level_db[row], is_gap[row], all(c.in_dbm for c in levels)
+
+    def _doubt_one_channel(self, positions: Array, row: Array) -> None:
+        """A long table whose channel column has an unusual name would be mapped as one blur."""
+        table = self.table
+        site, sites = distinct_rows(positions)
+        for column, name in enumerate(table.header.names if 1.3 * len(sites) < len(row) else ()):
+            has_words = re.search(r"^[^\W\d]", table.sample(column), re.MULTILINE)
+            is_label = has_words or name.lower().endswith("id")
+            is_label = is_label or column in table.label_columns("channel")
+            if not is_label or column in map(table.header.column, table.header.chosen):
+                continue
+            codes, labels = table.codes(column)
+            pairs = len(np.unique(site * len(labels) + codes[row]))
+            if 2 * len(labels) <= len(row) and pairs > 1.3 * len(sites):
+                self.ledger.note(
+                    f"rows at one position differ in column {name}, but make one channel; "
+                    f"if it names the transmitter, give --columns channel={name}"
+                )
 
     def _wide_columns(self, channels: Sequence[str] | None) -> dict[str, int]:
         header, plan = self.table.header, self.table.options.plan

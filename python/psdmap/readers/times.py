@@ -28,6 +28,7 @@ _STAMP = re.compile(
     rf" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|{_OFFSET})?)?"
 )
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)*")
+_SECONDS = re.compile(r":(?<=\d:\d\d:)([0-5]\d(?:[.,]\d+)?)(?!\d)")
 _DAY_S = 86400
 _SPREADSHEET_DAYS_AT_1970 = 25569
 _SLOT_S = 900  # clocks change only on a quarter of an hour
@@ -73,14 +74,17 @@ def read_times(cells: Sequence[str], zone: str | None, date_order: str | None) -
         return Times(quick, True) if "Z" in text else Times(_to_utc(quick, zone), False)
     if ":" not in text and (counted := _counted_times(text, zone)) is not None:
         return counted
-    stamps = {cell: _STAMP.fullmatch(" ".join(cell.lower().split())) for cell in set(cells)}
+    minutes, within_s = _split_seconds(cells, text)
+    stamps = {cell: _STAMP.fullmatch(" ".join(cell.lower().split())) for cell in set(minutes)}
     dates = {stamp["date"] for stamp in stamps.values() if stamp}
     orders = [date_order] if date_order else _possible_orders(dates)
-    for row, cell in enumerate(cells if len(orders) > 1 else ()):
+    for row, cell in enumerate(minutes if len(orders) > 1 else ()):
         if (stamp := stamps[cell]) and _differs_by_order(stamp["date"]):
-            raise AmbiguousDate(row, cell)
-    parsed = {cell: _clock_and_offset(stamp, orders[0]) for cell, stamp in stamps.items()}
-    clock, offset = np.array([parsed[cell] for cell in cells]).reshape(-1, 2).T
+            raise AmbiguousDate(row, cells[row])
+    parsed = np.array([_clock_and_offset(stamp, orders[0]) for stamp in stamps.values()])
+    index = {cell: place for place, cell in enumerate(stamps)}
+    clock, offset = parsed[list(map(index.__getitem__, minutes))].T
+    clock = clock + within_s
     own = ~np.isnan(offset)
     seconds = np.where(own, clock - offset, _to_utc(clock, zone))
     return Times(seconds, bool(own[~np.isnan(clock)].all()))
@@ -114,6 +118,14 @@ def _iso_times(text: str) -> Array | None:
         return None
     seconds = stamps.astype(np.int64) / 1e6
     return np.where(np.isnat(stamps) | (np.char.str_len(cells) < 16), np.nan, seconds)
+
+
+def _split_seconds(cells: Sequence[str], text: str) -> tuple[Sequence[str], Array]:
+    """The cells without their seconds, and those: a log has far fewer minutes than rows."""
+    pieces = _SECONDS.split(text)
+    if len(pieces) != 2 * len(cells) + 1 or not all("\n" in piece for piece in pieces[2:-1:2]):
+        return cells, np.zeros(len(cells))
+    return "".join(pieces[::2]).split("\n"), read_numbers("\n".join(pieces[1::2]), None)[0]
 
 
 def _counted_times(text: str, zone: str | None) -> Times | None:
