@@ -170,7 +170,7 @@ def test_progress_can_cancel_every_stage(method, task):
 
 
 def test_settings_that_do_not_suit_the_data():
-    with pytest.raises(InputError, match="kernel_width has 2 numbers.*a, b, c"):
+    with pytest.raises(InputError, match=r"kernel_width has 2 numbers.*a, b, c"):
         fit(scene(), method="svm", kernel_width=(1, 2))
     with pytest.raises(InputError, match="coupling has 2 rows"):
         fit(scene(), method="svm", coupling=np.eye(2))

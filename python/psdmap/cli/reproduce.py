@@ -8,7 +8,7 @@ from ..core.files import writable_folder
 from ..experiments.reproduction import EXPERIMENTS, reproduce
 from .progress import ProgressBar
 
-_RUNS = {"quick": 5, "full": 60}
+_RUNS = {"quick": 5, "full": 40}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

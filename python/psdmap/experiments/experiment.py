@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ..core.units import Array, Progress, to_db
 from .scenes import Random
@@ -71,13 +72,21 @@ def mean_gain_db(worse: Array, better: Array) -> float:
 
 def panels(count: int, title: str, share_y: bool = True) -> tuple[Figure, list[Axes]]:
     """A row of plots with logarithmic axes of error."""
-    figure = Figure(figsize=(4.8 * count, 4.2), layout="constrained")
+    figure = Figure(figsize=(4.4 * count + 2, 4.2), layout="constrained")
     figure.suptitle(title)
     axes = list(figure.subplots(1, count, sharey=share_y, squeeze=False)[0])
     for axis in axes:
         axis.set_yscale("log")
+        axis.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+        axis.yaxis.set_major_formatter("{x:g}")
+        axis.yaxis.set_minor_formatter("")
         axis.grid(which="both", alpha=0.25)
     return figure, axes
+
+
+def legend(axes: Sequence[Axes]) -> None:
+    """Beside the last plot, where it hides no curve."""
+    axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=3, frameon=False)
 
 
 def curve(axis: Axes, x: Sequence[float], results: Array, **style: Any) -> None:

@@ -12,7 +12,7 @@ from ..core.radio_map import RadioMap
 from ..core.units import Array
 from ..estimation import OnlineLearner
 from ..estimation.field import KernelField
-from .experiment import Claim, Experiment, curve, mean_gain_db, panels
+from .experiment import Claim, Experiment, curve, legend, mean_gain_db, panels
 from .scenes import KERNEL_WIDTH, REGULARIZATION, Random, Scene, svm
 
 _SENSORS = 30
@@ -85,11 +85,11 @@ class Learning(Experiment):
 
     def draw(self, results: Array) -> Figure:
         figure, axes = panels(2, "30 sensors in turn, 4 bits, Gaussian kernel", share_y=False)
-        names = ("regularised risk over all the measurements", "NMSE")
+        names = ("regularised risk, all measurements", "NMSE")
         for e, (name, axis) in enumerate(zip(names, axes, strict=True)):
             for s, step in enumerate(_STEPS):
                 curve(axis, _SLOTS, results[:, e, s], label=f"step {step:g} x mean reading")
             curve(axis, _SLOTS, results[:, e, -1], label="batch", color="black")
             axis.set(xlabel="time slot", ylabel=name, xscale="log")
-        axes[0].legend()
+        legend(axes)
         return figure

@@ -114,7 +114,7 @@ class Deployment:
     truth: Array
 
     def first(self, sites: int | None = None, per_site: int | None = None) -> "Deployment":
-        """Fewer of the same sensors and filters, so that curves differ by design and not by luck."""
+        """Fewer of the same sensors and filters, so that curves do not differ by luck."""
         return replace(
             self,
             positions=self.positions[:sites],

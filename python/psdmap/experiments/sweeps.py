@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.units import Array
-from .experiment import Claim, Experiment, curve, mean_gain_db, panels
+from .experiment import Claim, Experiment, curve, legend, mean_gain_db, panels
 from .scenes import Random, Scene, svm
 
 KERNELS = ("GK", "TPS")
@@ -47,6 +47,11 @@ class Sensors(_Sweep):
             "100 sensors against 20",
             lambda e: mean_gain_db(e[1, :, 1], e[1, :, -1]),
         ),
+        Claim(
+            "The error has no floor (consistency in N)",
+            "the gain from 40 sensors to 100 at 6 bits, less 1 dB",
+            lambda e: mean_gain_db(e[:, -1, 2], e[:, -1, -1]) - 1,
+        ),
         Claim("More bits lower it", "6 bits against 2", lambda e: mean_gain_db(e[:, 0], e[:, -1])),
         Claim("TPS mostly beats GK", "TPS against GK", lambda e: mean_gain_db(e[0], e[1])),
     )
@@ -66,7 +71,7 @@ class Sensors(_Sweep):
                 curve(axis, self.axes["sensors"], results[:, k, b], label=f"{bits} bits")
             axis.set(title=_TITLES[kernel], xlabel="sensors, N")
         axes[0].set_ylabel("NMSE")
-        axes[1].legend()
+        legend(axes)
         return figure
 
 
@@ -113,7 +118,7 @@ class Quantizers(_Sweep):
             axis.set_xticks(counts, [str(count) for count in counts])
             axis.set_xticks([], minor=True)
         axes[0].set_ylabel("NMSE")
-        axes[1].legend(handlelength=3.5)
+        legend(axes)
         return figure
 
 
@@ -155,5 +160,5 @@ class Noise(_Sweep):
             axis.set_xticks(noise, [f"{level:g}" for level in noise])
             axis.set(title=quantizer, xlabel="measurement noise: sigma over the mean reading")
         axes[0].set_ylabel("NMSE")
-        axes[1].legend()
+        legend(axes)
         return figure
