@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.psdmap import BandPlan, Channel, Measurements, fit
+from gnuradio.psdmap.estimation import tuning
 from gnuradio.psdmap.estimation.validation import ErrorTally, block_folds, cell_errors_db
 from literal_paper import probes, relative_error, scene, true_power
 from scipy.spatial import KDTree
@@ -61,6 +62,14 @@ def test_units_do_not_matter(options):
     (plain, report), (scaled, scaled_report) = in_units(1, 1), in_units(1e3, 1e-12)
     assert relative_error(scaled, plain) < 1e-5
     assert scaled_report["rms_db"] == pytest.approx(report["rms_db"], rel=1e-3)
+
+
+def test_a_chosen_lambda_that_cannot_be_solved_is_raised(monkeypatch):
+    choose = tuning.choose
+    monkeypatch.setattr(tuning, "choose", lambda *a: choose(*a)._replace(penalty=np.array([1e-17])))
+    data = scene(sites=40, per_site=1, channels=1, dimensions=1, bits=0)
+    details = fit(data, method="svm", kernel_width=0.12).details
+    assert details["duality_gap"] <= 1e-6 and details["regularization"] > 1e-17
 
 
 def test_the_order_of_the_rows_does_not_matter():

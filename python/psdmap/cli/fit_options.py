@@ -23,7 +23,8 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag, help=purpose, choices=CHOICES.get(name), **how)
 
-    add("method", "the estimator")
+    add("method", "the estimator; a flag that log does not use picks svm or online")
+    add("half_life_s", "the log method forgets old readings at this rate", type=float, metavar="S")
     add("kernel", "how power varies over space; tps is the thin-plate spline")
     add("kernel_width", "the kernel's sigma^2, a squared length", type=_numbers, metavar="S2")
     add("regularization", "lambda; more gives a smoother map", type=_numbers, metavar="LAMBDA")
@@ -49,7 +50,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 def fit_settings(args: argparse.Namespace) -> FitSettings:
     """The settings that the flags ask for."""
     given = {field.name: getattr(args, field.name, None) for field in fields(FitSettings)}
-    return FitSettings(**{name: value for name, value in given.items() if value is not None})
+    return FitSettings.merged(None, {name: v for name, v in given.items() if v is not None})
 
 
 def _numbers(text: str) -> tuple[float, ...]:

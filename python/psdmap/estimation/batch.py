@@ -1,5 +1,6 @@
 """The batch methods, svm and ridge: split the channels, tune, fit and validate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -84,10 +85,10 @@ def fit_batch(data: Measurements, settings: FitSettings, progress: Progress) -> 
     ticker.finish()
 
     ticker = _Ticker(progress, "fitting", len(groups), _USUAL_STEPS)
-    estimates = [
-        group.estimator.fit(group.rows, parameters, partial(ticker.tick, index), data.sites)
-        for index, (group, parameters) in enumerate(zip(groups, chosen, strict=True))
-    ]
+    estimates = []
+    for index, group in enumerate(groups):
+        estimate, chosen[index] = _final(group, chosen[index], data, partial(ticker.tick, index))
+        estimates.append(estimate)
     ticker.finish()
 
     spread = partial(_spread, groups, len(data.channels))
@@ -117,21 +118,39 @@ def _groups(data: Measurements, settings: FitSettings, mixing: Array) -> list[_G
             own_terms: list[Term] = [term.for_channels(channels) for term in terms]
             own_mixing = mixing[np.ix_(channels, channels)]
             estimator = Estimator(settings, own_mixing, [t for t in own_terms if t.size])
-            rank = own.rank if settings.nonnegative == "off" else len(data.sites) * len(channels)
-            _refuse_if_too_large(settings.method, rank, len(own.sites))
             groups.append(_Group(channels, own, estimator))
+            _refuse_if_too_large(groups[-1], len(data.sites))
     if not groups:
         raise FitError("no measurement sees any channel: every phi is 0")
     return groups
 
 
-def _refuse_if_too_large(method: str, rank: int, sites: int) -> None:
-    if rank > MAX_RANK:
+def _refuse_if_too_large(group: _Group, all_sites: int) -> None:
+    settings, channels = group.estimator.settings, len(group.channels)
+    sites, rank = len(group.rows.sites), group.rows.rank
+    if settings.nonnegative != "off":
+        sites, rank = all_sites, all_sites * channels
+    kernels = min(np.size(settings.kernel_width), channels) * sites**2
+    basis = sites * channels * sum(term.size for term in group.estimator.terms)
+    if max(rank**2, kernels, basis) > MAX_RANK**2:
         others = " or ".join(name for name in ("log", "online") if name in SETTINGS_OF)
+        coupled = f" of {channels} channels that are measured together" * (channels > 1)
         raise FitError(
-            f"method {method} cannot hold {sites:,} sites: they make {rank:,} coupled unknowns, "
-            f"and its limit is {MAX_RANK:,}. Use method {others}"
+            f"method {settings.method} cannot hold {sites:,} sites{coupled}: its matrices would "
+            f"be larger than {MAX_RANK:,} x {MAX_RANK:,}. Use method {others}"
         )
+
+
+def _final(
+    group: _Group, parameters: Parameters, data: Measurements, tick: Callable[[], None]
+) -> tuple[Estimate, Parameters]:
+    """A lambda chosen on a sample is raised if it is too small for the arithmetic of all rows."""
+    for _ in range(6 if group.estimator.settings.regularization is None else 0):
+        try:
+            return group.estimator.fit(group.rows, parameters, tick, data.sites), parameters
+        except NotConverged:
+            parameters = parameters._replace(penalty=30 * parameters.penalty)
+    return group.estimator.fit(group.rows, parameters, tick, data.sites), parameters
 
 
 def _spread(groups: list[_Group], channels: int, values: Any) -> Array:

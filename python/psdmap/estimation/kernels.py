@@ -21,7 +21,8 @@ _FAR = 100.0
 
 
 def _decay(exponent: Array) -> Array:
-    return np.exp(-np.minimum(exponent, _FAR))
+    values = np.minimum(exponent, _FAR)
+    return np.exp(np.negative(values, out=values), out=values)
 
 
 def _matern32(squared: Array, _: int) -> Array:

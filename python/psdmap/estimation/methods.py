@@ -9,10 +9,13 @@ from ..core.radio_map import Field, RadioMap
 from ..core.units import Array, Progress, no_progress
 from .batch import fit_batch
 from .field import KernelField
+from .log.estimator import fit_log
+from .log.field import LogField
 from .online import fit_online
 from .settings import FitSettings
 
 _ESTIMATORS: dict[str, Callable[[Measurements, FitSettings, Progress], RadioMap]] = {
+    "log": fit_log,
     "svm": fit_batch,
     "ridge": fit_batch,
     "online": fit_online,
@@ -20,6 +23,7 @@ _ESTIMATORS: dict[str, Callable[[Measurements, FitSettings, Progress], RadioMap]
 
 FIELD_KINDS: dict[str, Callable[[Mapping[str, Array]], Field]] = {
     KernelField.kind: KernelField.from_arrays,
+    LogField.kind: LogField.from_arrays,
 }
 """How to rebuild each kind of field that a saved map can hold."""
 

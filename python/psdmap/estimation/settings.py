@@ -21,6 +21,7 @@ _BASIS = ("basis", "path_loss_exponent", "path_loss_delta")
 _BATCH = (*_KERNEL, *_BASIS, "nonnegative", "solver", "validation_folds")
 
 SETTINGS_OF = {
+    "log": ("validation_folds", "half_life_s"),
     "svm": (*_BATCH, "loss"),
     "ridge": _BATCH,
     "online": (*_KERNEL, "loss", "step_size", "step_schedule", "max_terms"),
@@ -43,8 +44,9 @@ class FitSettings:
     """How to fit. Numbers are in the input's own units; one left at None is chosen from the data.
 
     Attributes:
-        method: "svm" (no loss inside a quantizer's cell), "ridge" (squared loss from the cell's
-            middle) or "online" (one gradient step a measurement).
+        method: "log" (a Gaussian process in dB), or one of the paper's: "svm" (no loss inside a
+            quantizer's cell), "ridge" (squared loss from the cell's middle) or "online" (one
+            gradient step a measurement).
         kernel: "gaussian", "exponential", "matern32", "matern52" or "tps" (thin-plate spline).
         kernel_width: sigma^2, a squared length: one number, or one for each channel.
         coupling: ties the channels together: the correlation of every pair, from 0 to 1, or an
@@ -63,9 +65,10 @@ class FitSettings:
         step_size: mu of the online method.
         step_schedule: "sqrt" for steps of mu / sqrt(t), or "constant" to track a changing map.
         max_terms: the most sites that the online method remembers; the stalest goes first.
+        half_life_s: the log method halves a reading's weight with each such time of its age.
     """
 
-    method: str = "svm"
+    method: str = "log"
     kernel: str = "gaussian"
     kernel_width: float | tuple[float, ...] | None = None
     coupling: float | tuple[tuple[float, ...], ...] = 0.0
@@ -80,6 +83,7 @@ class FitSettings:
     step_size: float | None = None
     step_schedule: str = "sqrt"
     max_terms: int = 5000
+    half_life_s: float | None = None
 
     def __post_init__(self) -> None:
         put = partial(object.__setattr__, self)
@@ -96,13 +100,18 @@ class FitSettings:
         put("max_terms", checks.integer("max_terms", self.max_terms, 1, 10_000_000))
         if self.step_size is not None:
             put("step_size", checks.positive("step_size", self.step_size))
+        if self.half_life_s is not None:
+            put("half_life_s", checks.positive("half_life_s", self.half_life_s))
         if self.validation_folds == 1:
             raise InputError("validation_folds must be 0, for none, or at least 2")
         self._refuse_what_would_be_ignored()
 
     @classmethod
     def merged(cls, settings: "FitSettings | None", options: Mapping[str, Any]) -> "FitSettings":
-        """`settings`, or the defaults, with some fields changed by name."""
+        """`settings`, or the defaults, with some fields changed by name.
+
+        If nothing names a method, it is the first that uses all of `options`.
+        """
         if settings is not None and not isinstance(settings, cls):
             raise InputError(f"settings must be FitSettings, not {settings!r}")
         known = [field.name for field in fields(cls)]
@@ -111,7 +120,10 @@ class FitSettings:
                 near = difflib.get_close_matches(name, known, n=1)
                 hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(known)}"
                 raise InputError(f"unknown fit setting {name!r}; {hint}")
-        return cls(**options) if settings is None else replace(settings, **options)
+        if settings is not None:
+            return replace(settings, **options)
+        users = (method for method, used in SETTINGS_OF.items() if set(options) <= set(used))
+        return cls(**{"method": next(users, "svm"), **options})
 
     def _refuse_what_would_be_ignored(self) -> None:
         changed = [f.name for f in fields(self)[1:] if getattr(self, f.name) != f.default]

@@ -70,7 +70,7 @@ class Learning(Experiment):
         sensors = scene.deploy(_SENSORS, _SLOTS[-1] // _SENSORS, random)
         in_turn = np.arange(_SLOTS[-1]).reshape(_SENSORS, -1).T.ravel()
         data = sensors.measure(scene.thresholds("UQ", 4)).take(in_turn)
-        given = {"kernel_width": KERNEL_WIDTH, "regularization": REGULARIZATION}
+        given: dict[str, Any] = {"kernel_width": KERNEL_WIDTH, "regularization": REGULARIZATION}
         steps = scene.readings.mean() * np.array(_STEPS)
         learners = [OnlineLearner(**given, step_size=mu, step_schedule="constant") for mu in steps]
         results = []
