@@ -51,7 +51,7 @@ class fusion_center(Guarded, gr.basic_block):
         self._centre = FusionCentre(
             read_bandplan(bandplan) if bandplan else None,
             output_dir,
-            FitSettings(**options),
+            FitSettings.merged(None, options),
             generic_channels=generic_channels,
             refit_seconds=refit_seconds,
             resume=resume,

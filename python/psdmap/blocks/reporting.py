@@ -66,7 +66,9 @@ class ReportingBlock(Guarded, gr.sync_block):
         with self._guard():
             senders.withdraw(self)
             self._log.flush()
-            if self.nitems_read(0) and not (self.reports_sent or self.windows_dropped or self.error):
+            if self.nitems_read(0) and not (
+                self.reports_sent or self.windows_dropped or self.error
+            ):
                 self._log.warn("the stream ended before one window was full, so nothing was sent")
         return True
 

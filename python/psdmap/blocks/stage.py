@@ -88,7 +88,9 @@ class Rows:
             if setup is not None:
                 self._width, self._held = setup["measurements"], piece[:0]
             if not self._width:
-                raise InputError(f"the input has no psdmap_setup tag: connect it to {self._upstream}")
+                raise InputError(
+                    f"the input has no psdmap_setup tag: connect it to {self._upstream}"
+                )
             values = np.concatenate([self._held, piece])
             whole = len(values) - len(values) % self._width
             self._held = values[whole:]

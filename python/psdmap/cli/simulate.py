@@ -67,7 +67,9 @@ def run(arguments: argparse.Namespace) -> None:
         radio_map, summary = run_network(scene, network, settings, arguments.output, progress)
     if scene.frame and radio_map.frame:
         # The fusion centre has put its origin amid the sensors.
-        truth = replace(truth, points=radio_map.frame.to_metres(scene.frame.to_latlon(truth.points)))
+        truth = replace(
+            truth, points=radio_map.frame.to_metres(scene.frame.to_latlon(truth.points))
+        )
         drawn_at = radio_map.frame.to_metres(scene.frame.to_latlon(drawn_at))
     summary = {**summary, "score": truth.score(radio_map, to_db(scene.power(positions)))}
     picture = Path(arguments.output).expanduser() / "comparison.png"

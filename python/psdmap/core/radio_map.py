@@ -3,21 +3,25 @@
 import dataclasses
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
+from . import checks
 from .bandplan import NOISE, BandPlan
 from .errors import InputError
 from .files import PathLike, replacing
 from .geography import GeoFrame
 from .measurements import Measurements, as_positions
+from .support import filling, reach_of, within_reach
 from .units import Array, to_db
 
 FORMAT_VERSION = 1
+_MOST_NEXT = 500
 _FIELD_PREFIX = "field."
 
 
@@ -88,6 +92,48 @@ class RadioMap:
     def std_db(self, positions: ArrayLike) -> Array | None:
         """(n, M) standard deviations of a fresh reading in dB, or None if the method has none."""
         return self.field.std_db(self._points(positions))
+
+    def supported(self, positions: ArrayLike) -> Array:
+        """(n, M): false where a channel has no reading near enough, so that its value is a guess."""
+        points = self._points(positions)
+        if hasattr(self.field, "supported"):
+            return self.field.supported(points)
+        near = within_reach(self.sites, points, reach_of(self.sites))
+        return np.repeat(near[:, None], len(self.channels), axis=1)
+
+    def chance_above(self, positions: ArrayLike, level_db: float) -> Array:
+        """(n, M) probabilities that a fresh reading is above this level: coverage, or occupancy."""
+        level_db = checks.number("level_db", level_db)
+        std_db = self.std_db(positions)
+        if std_db is None:
+            raise self._needs_log("a probability")
+        return ndtr((self.power_db(positions) - level_db) / std_db)
+
+    def transmitters(self) -> dict[str, dict[str, Any]]:
+        """For each channel whose levels fall off from one place: its `position` (and `latlon`),
+        that position's `std_m` and `covariance_m2`, and the `chance` that there is such a place."""
+        if "transmitters" not in self.details:
+            raise self._needs_log("locating a transmitter")
+        return dict(self.details["transmitters"])
+
+    def where_next(
+        self,
+        count: int = 1,
+        candidates: ArrayLike | None = None,
+        channels: Sequence[str] | None = None,
+    ) -> Array:
+        """(count, d) places whose readings would teach the most, the best first.
+
+        `candidates` are both the places that can be reached and those that matter; by default
+        they fill the box around the sites. `channels` are by default all but the noise.
+        """
+        if not hasattr(self.field, "where_next"):
+            raise self._needs_log("choosing where to measure")
+        places = filling(self.sites) if candidates is None else self._points(candidates)
+        count = checks.integer("count", count, 1, min(len(places), _MOST_NEXT))
+        names = channels or [name for name in self.channels if name != NOISE] or self.channels
+        wanted = [self.channels.index(checks.choice("a channel", n, self.channels)) for n in names]
+        return places[self.field.where_next(places, count, wanted)]
 
     def psd(self, positions: ArrayLike, frequency_hz: ArrayLike) -> Array:
         """(n, frequencies) power per Hz: Gamma(x, f) = sum_m l_m(x) phi_m(f), equation (1).
@@ -179,6 +225,9 @@ class RadioMap:
                 f"not {points.shape[1]}"
             )
         return points
+
+    def _needs_log(self, purpose: str) -> InputError:
+        return InputError(f"{purpose} needs a map of the log method, and this is of {self.method}")
 
     def _plan(self, purpose: str) -> BandPlan:
         if self.bandplan is None:

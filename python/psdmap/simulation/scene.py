@@ -98,7 +98,9 @@ class Scene:
         levels = self._peak_db - 5 * self._exponent * np.log10(1 + near**2)
         for start in range(0, len(points), _POINTS_AT_ONCE):
             rows = slice(start, start + _POINTS_AT_ONCE)
-            for m, (wavenumbers, phases) in enumerate(zip(self._wavenumbers, self._phases, strict=True)):
+            for m, (wavenumbers, phases) in enumerate(
+                zip(self._wavenumbers, self._phases, strict=True)
+            ):
                 waves = np.cos(points[rows] @ wavenumbers + phases).sum(axis=1)
                 levels[rows, m] += self._shadowing_db * np.sqrt(2 / _WAVES) * waves
         return np.column_stack([from_db(levels), np.full(len(points), self._noise)])

@@ -13,7 +13,7 @@ from .pooling import OPEN_CELL_DB
 from .unmixing import Unmixer
 
 _NARROW_CELL_DB = 2.0
-_FIRST_VARIANCE = 10.0**2
+_FIRST_VARIANCE, _FIRST_NOISE_VARIANCE = 10.0**2, 2.0**2
 _LEAST_INFORMATION = 0.03
 _DAMPING = 0.7
 _FIRST_STEPS, _LATER_STEPS = 12, 4
@@ -32,7 +32,7 @@ class Beliefs:
         is_exact: whether no reading depends on the map.
     """
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, is_noise: Array) -> None:
         spots, channels = evidence.ceiling_db.shape
         direct = evidence.direct_channel * spots + evidence.direct_spot
         row, column = np.nonzero(evidence.phi)
@@ -56,7 +56,7 @@ class Beliefs:
         self._varies[self._mixed] = True
         self.is_exact = not self._varies.any()
         self._set_drift(evidence, np.searchsorted(keys, mixed), row)
-        self._guess(evidence)
+        self._guess(evidence, is_noise)
 
     def update(self, mean_db: Array, variance: Array) -> None:
         """Follow the map: each entry's mean and variance as the other spots predict them."""
@@ -71,6 +71,26 @@ class Beliefs:
         blend = _DAMPING * pull[rows] + old * self.level_db[rows]
         self.level_db[rows] = blend * self.variance[rows]
 
+    def proven_errors_db(self, mean_db: Array) -> Array:
+        """How far each reading is above a prediction, at the least."""
+        errors = (self.level_db - mean_db) / (1 + self.variance / _FIRST_VARIANCE)
+        predicted = mean_db[self._direct]
+        errors[self._direct] = np.clip(predicted, self._cells.lower, self._cells.upper) - predicted
+        return errors
+
+    def one_sided_channels(self) -> list[int]:
+        """Channels whose every reading is not heard, or every reading clipped."""
+        own, in_sums = self.channel[self._direct], set(self.channel[self._mixed].tolist())
+        bounds = self._cells.lower, self._cells.upper
+        below, above = (np.bincount(own, np.isfinite(b), self._channels) for b in bounds)
+        return [m for m in np.flatnonzero((below > 0) != (above > 0)).tolist() if m not in in_sums]
+
+    def cell_db(self, channel: int) -> float:
+        """The usual width of the closed cells that bound this channel alone."""
+        cells = self._cells.take(self.channel[self._direct] == channel)
+        widths = (cells.upper - cells.lower)[np.isfinite(cells.upper - cells.lower)]
+        return float(np.median(widths)) if len(widths) else 0.0
+
     def _posterior(self, mean_db: Array, variance: Array, steps: int) -> tuple[Array, Array]:
         moments, cells = np.array([mean_db, variance]), self._cells
         before = moments[:, self._direct]
@@ -82,7 +102,7 @@ class Beliefs:
             moments[:, self._mixed] = np.array(self._unmixer.posterior(*priors, steps))[where]
         return moments[0], moments[1]
 
-    def _guess(self, evidence: Evidence) -> None:
+    def _guess(self, evidence: Evidence, is_noise: Array) -> None:
         """Start at the cells' middles, and with each spot's sum shared evenly."""
         self.level_db = evidence.ceiling_db[self.spot, self.channel] - to_db(self._channels)
         self.variance = np.full(len(self.spot), _FIRST_VARIANCE)
@@ -94,6 +114,9 @@ class Beliefs:
             np.maximum.at(top, evidence.mixed_spot, total)
             only = np.setdiff1d(self._mixed, self._direct)
             self.level_db[only] = np.minimum(self.level_db[only], top[self.spot[only]])
+            if len(noise := only[is_noise[self.channel[only]]]):
+                self.level_db[noise] = evidence.noise_db
+                self.variance[noise] = _FIRST_NOISE_VARIANCE
             mean_db, variance = self._posterior(self.level_db, self.variance, _FIRST_STEPS)
             self.level_db[self._mixed] = mean_db[self._mixed]
             self.variance[self._mixed] = variance[self._mixed]

@@ -11,15 +11,14 @@ from ...core.bandplan import NOISE
 from ...core.errors import FitError
 from ...core.measurements import Measurements
 from ...core.units import Array, from_db, to_db
-from .pooling import Cells, groups_of, pool
-from .tiles import scattered
+from .noise_level import judge_noise
+from .pooling import DB_PER_NEPER, Cells, groups_of, pool
 
-DB_PER_NEPER = 10 / np.log(10)
 _OLDEST_HALF_LIVES = 16
 _NEGLIGIBLE_LEAK = 0.02
-_SEPARABLE_NOISE = 0.02
 _LEVEL_LIMIT_DB = 600.0
-_ROWS_FOR_RANK = 4000
+_COARSE_CELL_DB = 4.0
+_BOTTOM_CELLS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +28,9 @@ class Evidence:
     Attributes:
         points, sensor: each spot's place, and its sensor's index or 0.
         ceiling_db: (spots, M), the most that each channel can have there; inf if it is not seen.
+        noise_db: a first level for the noise channel, if there is one and it is seen.
         noise_is_hidden: no measurement tells the noise from the channels, so they include it.
-        wild_rows: rows of the measurements that were left out as wild among their repeats.
+        wild_rows, wild_errors_db: measurements left out as wild among their repeats.
     """
 
     points: Array
@@ -42,8 +42,10 @@ class Evidence:
     mixed_spot: Array
     phi: Array
     ceiling_db: Array
+    noise_db: float | None
     noise_is_hidden: bool
     wild_rows: Array
+    wild_errors_db: Array
 
 
 def gather(data: Measurements, half_life_s: float | None) -> Evidence:
@@ -63,9 +65,10 @@ def gather(data: Measurements, half_life_s: float | None) -> Evidence:
     spot, phi = spot[first], data.phi[rows[first]]
 
     ceiling_db = _ceilings(cells, spot, phi)
-    hidden = NOISE in data.channels and _is_hidden(phi, data.channels.index(NOISE))
-    if hidden:
-        phi[:, data.channels.index(NOISE)] = 0
+    noise_db, hidden = None, False
+    if NOISE in data.channels and phi[:, (noise := data.channels.index(NOISE))].any():
+        noise_db, hidden = judge_noise(cells, spot, phi, noise, ceiling_db[:, noise])
+        phi[:, noise] *= not hidden
     channel, alone = _dominant(cells, spot, phi, ceiling_db)
     gain_db = to_db(phi[alone, channel[alone]])
     own = cells.take(alone)
@@ -82,8 +85,10 @@ def gather(data: Measurements, half_life_s: float | None) -> Evidence:
         spot[mixed],
         phi[mixed],
         ceiling_db,
+        noise_db,
         hidden,
-        rows[wild],
+        rows[wild != 0],
+        wild[wild != 0],
     )
 
 
@@ -108,7 +113,26 @@ def _cells(data: Measurements, rows: Array, weight: Array) -> Cells:
     noise = np.zeros(len(rows)) if data.relative_std is None else data.relative_std[rows]
     noise = (DB_PER_NEPER * np.nan_to_num(noise)) ** 2
     ones = np.ones(len(rows))
-    return Cells(to_db(np.maximum(lower, 0)), to_db(upper), noise, weight, ones, 0 * ones)
+    lower_db, upper_db = to_db(np.maximum(lower, 0)), to_db(upper)
+    return Cells(_coarse_bottoms(lower_db, upper_db), upper_db, noise, weight, ones, 0 * ones)
+
+
+def _coarse_bottoms(lower_db: Array, upper_db: Array) -> Array:
+    """Lower bounds in which a coarse quantizer's bottom cell ends half a cell under its range.
+
+    Such a cell holds much of a survey, noise floor and all, and the range was chosen to hold that.
+    Left open, it would let path loss run on to levels that no receiver reads.
+    """
+    bottom = np.flatnonzero(np.isinf(lower_db))
+    closed = np.flatnonzero(np.isfinite(upper_db - lower_db))
+    if not len(bottom) or not len(closed):
+        return lower_db
+    closed = closed[np.argsort(lower_db[closed], kind="stable")]
+    above = np.searchsorted(lower_db[closed], upper_db[bottom] - 1e-6)
+    width = (upper_db - lower_db)[closed[np.minimum(above, len(closed) - 1)]]
+    result, ends_db = lower_db.copy(), upper_db[bottom] - _BOTTOM_CELLS * width
+    result[bottom] = np.where(width >= _COARSE_CELL_DB, ends_db, -np.inf)
+    return result
 
 
 def _ceilings(cells: Cells, spot: Array, phi: Array) -> Array:
@@ -116,17 +140,6 @@ def _ceilings(cells: Cells, spot: Array, phi: Array) -> Array:
     starts = np.flatnonzero(np.diff(spot, prepend=-1))
     top = cells.closed()[1]
     return np.column_stack([np.minimum.reduceat(top - to_db(gains), starts) for gains in phi.T])
-
-
-def _is_hidden(phi: Array, noise: int) -> bool:
-    """Whether the noise's column of phi is nearly a combination of the channels' columns."""
-    sample = phi[scattered(len(phi), _ROWS_FOR_RANK)]
-    sample = sample / sample.sum(axis=1, keepdims=True)
-    own, others = sample[:, noise], np.delete(sample, noise, axis=1)
-    if not own.any() or not others.any():
-        return False
-    unexplained = own - others @ np.linalg.lstsq(others, own, rcond=1e-4)[0]
-    return bool(np.linalg.norm(unexplained) < _SEPARABLE_NOISE * np.linalg.norm(own))
 
 
 def _dominant(cells: Cells, spot: Array, phi: Array, ceiling_db: Array) -> tuple[Array, Array]:

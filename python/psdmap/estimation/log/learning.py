@@ -12,7 +12,7 @@ from .algebra import plus_diagonal, whitener
 from .covariance import Covariance
 from .kriging import LEVEL_VARIANCE, Kriging
 
-_WIDE_BLOCK = 300
+_WIDE_BLOCK = 250
 _COMPACT_BLOCK, _COMPACT_BLOCKS = 100, 10
 _LONGEST_STEP = 0.8
 _FARTHEST_FROM_PRIOR = 7.0
@@ -40,7 +40,9 @@ class Learner:
 
     def step(self, samples: list["Sample"]) -> float:
         """Move all parameters once, and return the longest move."""
-        scores = [sample.score(Covariance(t)) for sample, t in zip(samples, self.theta, strict=True)]
+        scores = [
+            sample.score(Covariance(t)) for sample, t in zip(samples, self.theta, strict=True)
+        ]
         gradient, information = (np.array(part) for part in zip(*scores, strict=True))
         shares = self._shares[:, None]
         tie = np.where(shares, _OWN_STD, 1.0) ** -2
@@ -69,7 +71,7 @@ class Learner:
 def blocks_of(points: Array) -> list[Array]:
     """The readings to learn from: all if they are few. Otherwise first a block that spans the
     ground, for the trend and the long range, and then some compact ones, for the short."""
-    if len(points) <= _WIDE_BLOCK + _COMPACT_BLOCK:
+    if len(points) <= tiles.EXACT_POINTS:
         return [np.arange(len(points))]
     compact = tiles.split(points, _COMPACT_BLOCK)
     chosen = np.unique(np.linspace(0, len(compact) - 1, _COMPACT_BLOCKS).round().astype(int))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from ...core.units import Array
-from .evidence import DB_PER_NEPER
+from .pooling import DB_PER_NEPER
 
 _PROBES = np.linspace(-5.0, 5.0, 11)
 _BETWEEN = np.linspace(0.1, 0.9, 6)

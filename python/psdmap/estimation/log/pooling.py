@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.units import Array
 
+DB_PER_NEPER = 10 / np.log(10)
 OPEN_CELL_DB = 6.0
 """Where a number is needed for a reading beyond a bound, its cell is taken to be this wide."""
 
@@ -60,9 +61,10 @@ def groups_of(*keys: Array) -> tuple[Array, Array]:
 
 
 def pool(cells: Cells, group: Array) -> tuple[Cells, Array]:
-    """A cell for each group, and which rows were left out as lone wild values."""
+    """A cell for each group, and the error of each row that is left out as wild, else zero."""
     weight = cells.weight * cells.count
-    wild = _lone_wild_values(cells.middle(), weight, group)
+    errors_db = _lone_wild_values(cells.middle(), weight, group)
+    wild = errors_db != 0
     weight = np.where(wild, 0, weight)
     share = weight / np.bincount(group, weight)[group]
 
@@ -83,7 +85,7 @@ def pool(cells: Cells, group: Array) -> tuple[Cells, Array]:
         1 / mean(share / cells.count),
         mean(beyond**2 + cells.scatter),
     )
-    return pooled, wild
+    return pooled, errors_db
 
 
 def _lone_wild_values(values: Array, weight: Array, group: Array) -> Array:
@@ -93,4 +95,7 @@ def _lone_wild_values(values: Array, weight: Array, group: Array) -> Array:
     reached = np.cumsum((weight / total[group])[order])
     median = values[order[np.searchsorted(reached, np.arange(len(total)) + 0.5)]]
     far = np.abs(values - median[group]) > _WILD_REPEAT_DB
-    return far & (np.bincount(group, weight * far) < _MOST_WILD_SHARE * total)[group]
+    # Old readings that a half-life has all but forgotten are outdated, and not wild.
+    rare = np.bincount(group, far) < _MOST_WILD_SHARE * np.bincount(group)
+    rare &= np.bincount(group, weight * far) < _MOST_WILD_SHARE * total
+    return np.where(far & rare[group], values - median[group], 0.0)

@@ -10,11 +10,13 @@ from ...core.units import Array, Progress
 from . import screening, trend
 from .algebra import plus_diagonal
 from .beliefs import Beliefs
+from .calibration import Calibration
 from .covariance import Covariance
 from .evidence import Evidence
 from .gains import Gains
 from .kriging import LEVEL_VARIANCE, Kriging
 from .learning import Learner, Sample, blocks_of
+from .tiles import spread
 from .trend import Source, Trend
 
 _MOST_ROUNDS = 14
@@ -24,6 +26,7 @@ _SETTLED_STEP = 0.05
 _SETTLED_DB = 0.1
 _FEWEST_FOR_UNKNOWN_SOURCE = 8
 _FEWEST_FOR_KNOWN_SOURCE = 3
+_NEAR_SOURCE = 60
 _UNSEEN_BELOW_DB = 10.0
 
 
@@ -34,9 +37,11 @@ class Posterior:
         transmitters: for each channel, its transmitter's position or None.
     """
 
-    def __init__(self, evidence: Evidence, is_noise: Array, transmitters: list[Array | None]) -> None:
+    def __init__(
+        self, evidence: Evidence, is_noise: Array, transmitters: list[Array | None]
+    ) -> None:
         self.evidence = evidence
-        self.beliefs = beliefs = Beliefs(evidence)
+        self.beliefs = beliefs = Beliefs(evidence, is_noise)
         self.extent_m = extent_of(evidence.points)
         self.reach_m = reach_of(evidence.points)
         self.gains = Gains(evidence.points, evidence.sensor, self.extent_m)
@@ -45,6 +50,7 @@ class Posterior:
         self.errors_db = np.zeros(len(beliefs.spot))
         self.faulty = np.zeros(0, bool)
         self.sources: list[Source | None] = [None] * len(is_noise)
+        self.calibrations = [Calibration()] * len(is_noise)
         self._is_noise, self._transmitters = is_noise, transmitters
         self._learner = Learner(is_noise, self.extent_m)
         self._points = [evidence.points[beliefs.spot[rows]] for rows in beliefs.of_channel]
@@ -54,10 +60,6 @@ class Posterior:
 
     def run(self, progress: Progress) -> None:
         beliefs, channels = self.beliefs, range(len(self._points))
-        for points, rows in zip(self._points, beliefs.of_channel, strict=True):
-            self.wild[rows] = screening.suspects(
-                points, beliefs.level_db[rows], beliefs.variance[rows]
-            )
         before = np.inf
         for done in range(_MOST_ROUNDS):
 
@@ -83,6 +85,9 @@ class Posterior:
                 break
         progress("Fitting", _MOST_ROUNDS, _MOST_ROUNDS)
 
+    def covariance(self, channel: int) -> Covariance:
+        return Covariance(self._learner.theta[channel])
+
     def kriging(self, channel: int) -> Kriging:
         """A channel's map as things stand."""
         beliefs, rows = self.beliefs, self.beliefs.of_channel[channel]
@@ -92,7 +97,7 @@ class Posterior:
             beliefs.variance[rows]
             + beliefs.drift[rows]
             + self.wild[rows] * screening.IGNORED_VARIANCE,
-            Covariance(self._learner.theta[channel]),
+            self.covariance(channel),
             self._trends[channel],
         )
 
@@ -121,7 +126,13 @@ class Posterior:
         for m, blocks in enumerate(self._blocks):
             tick()
             kriging = self.kriging(m)
-            self._trends[m], self.sources[m] = self.trend_of(m, kriging, blocks[0])
+            rows, source = blocks[0], self.sources[m]
+            if source and len(blocks) > 1:
+                # An even sample has too few readings where the trend is steepest.
+                distance = np.linalg.norm(kriging.points - source.position, axis=1)
+                near = np.argsort(distance, kind="stable")[: len(distance) // 10]
+                rows = np.union1d(rows, near[spread(kriging.points[near], _NEAR_SOURCE)])
+            self._trends[m], self.sources[m] = self.trend_of(m, kriging, rows)
             samples.append(Sample(replace(kriging, trend=self._trends[m]), blocks))
         start = self._learner.theta
         for _ in range(_NEWTON_STEPS):
@@ -133,14 +144,18 @@ class Posterior:
     def _screen(self, mean_db: Array, variance: Array) -> float:
         """Judge every reading afresh, and return the share whose verdict has changed."""
         beliefs = self.beliefs
-        errors, variance = beliefs.level_db - mean_db, variance + beliefs.variance + beliefs.drift
-        wild = np.concatenate(
-            [screening.wild_readings(errors[rows], variance[rows]) for rows in beliefs.of_channel]
-        )
-        calm, spots = ~wild, len(self.evidence.points)
-        wild |= screening.wild_spots(errors[calm], variance[calm], beliefs.spot[calm], spots)[
-            beliefs.spot
-        ]
+        errors, noise = beliefs.level_db - mean_db, beliefs.variance + beliefs.drift
+        variance = variance.copy()
+        for m, rows in enumerate(beliefs.of_channel):
+            kept = rows.start + np.flatnonzero(~self.wild[rows])
+            fitted = Calibration.fitted(mean_db[kept], errors[kept], variance[kept], noise[kept])
+            scatter = {"repeat_variance": beliefs.repeat_variance[m], "cell_db": beliefs.cell_db(m)}
+            self.calibrations[m] = replace(fitted, **scatter)
+            variance[rows] = variance[rows] * fitted.factor(mean_db[rows]) + noise[rows]
+        judged = np.array([errors, variance, beliefs.proven_errors_db(mean_db)])
+        wild = np.concatenate([screening.wild_readings(*judged[:, r]) for r in beliefs.of_channel])
+        signal = ~self._is_noise[beliefs.channel]
+        wild[signal] |= screening.wild_spots(*judged[:, signal], beliefs.spot[signal])
         self.faulty = screening.faulty_sensors(wild, self.sensor)
         wild |= self.faulty[self.sensor]
         changed = float(np.mean(wild != self.wild))
@@ -149,9 +164,9 @@ class Posterior:
 
     def _first_level(self, channel: int) -> float:
         levels = self.beliefs.level_db[self.beliefs.of_channel[channel]]
-        if len(levels) and not self._is_noise[channel]:
-            return float(np.median(levels))
         if len(levels):
-            return float(np.quantile(levels, 0.1))
+            return float(np.median(levels))
+        if self._is_noise[channel] and self.evidence.noise_db is not None:
+            return self.evidence.noise_db
         ceiling = float(self.evidence.ceiling_db[:, channel].min())
         return ceiling if np.isfinite(ceiling) else self.beliefs.level_db.min() - _UNSEEN_BELOW_DB

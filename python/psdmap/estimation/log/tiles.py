@@ -66,6 +66,7 @@ class Tiles:
 
     def __init__(self, points: Array) -> None:
         self._points = points
+        points = points if len(points) else np.zeros((1, points.shape[1]))
         boxes = split(points, len(points) if len(points) <= EXACT_POINTS else _CORE_POINTS)
         self.cores = [box[0] for box in boxes]
         self._low, self._high = (np.array([box[k] for box in boxes]) for k in (1, 2))

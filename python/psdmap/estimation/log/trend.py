@@ -94,7 +94,12 @@ def infer(
     # A guessed transmitter far from every reading must not raise a peak on unvisited ground.
     gap = KDTree(points).query(places[place])[0] if known is None and len(picks) else 0 * slope
     level_within = np.clip(2 * (gap - reach_m), 0, gap)
-    columns = [level_db - slope * centre[place, shape], slope, *search.shapes[shape].T, level_within]
+    columns = [
+        level_db - slope * centre[place, shape],
+        slope,
+        *search.shapes[shape].T,
+        level_within,
+    ]
     flat = np.repeat(Trend.flat(level_db, points.shape[1]).draws, _DRAWS - len(picks), axis=0)
     draws = np.vstack([np.column_stack([*columns, places[place]]), flat])
     return Trend(draws if len(picks) else draws[:1]), source
@@ -105,7 +110,9 @@ class _Search:
         self._points, self._extent = points, extent
         self._whitener = whitener(covariance)
         self._white = self._whitener @ deviations
-        shapes, counts = np.unique(list(itertools.product(_NEAR, _FLOOR)), axis=0, return_counts=True)
+        shapes, counts = np.unique(
+            list(itertools.product(_NEAR, _FLOOR)), axis=0, return_counts=True
+        )
         self.shapes, self._shape_prior = shapes * extent, np.log(counts / counts.sum())
 
     def score(self, places: Array) -> Array:

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.units import Array, from_db, to_db
-from .evidence import DB_PER_NEPER
 from .moments import tilted, within
-from .pooling import Cells
+from .pooling import DB_PER_NEPER, Cells
 
 _DAMPING = 0.6
 _LEAST_NOISE_DB = 0.003
