@@ -102,7 +102,7 @@ CASES = {
 
 
 def exact_fit(data, **options):
-    return fit(data, validation_folds=0, **options)
+    return fit(data, **{"method": "svm", "validation_folds": 0, **options})
 
 
 @pytest.mark.parametrize("lam", [1e-3, 1e-6, 1e-9])

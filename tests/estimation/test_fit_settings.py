@@ -63,6 +63,12 @@ def test_every_setting_has_a_flag_and_no_flag_gives_the_defaults(parser):
     assert fit_settings(args) == FitSettings()
 
 
+def test_a_typed_default_that_would_be_ignored_is_refused_too(parser):
+    with pytest.raises(InputError, match="loss is a setting of"):
+        fit_settings(parser.parse_args(["--method", "ridge", "--loss", "l1"]))
+    assert fit_settings(parser.parse_args(["--method", "online", "--solver", "auto"]))
+
+
 def test_flags_become_settings(parser):
     flags = "--method svm --kernel-width 1,2e3 --regularization 1e-6 --basis constant"
     flags += " --basis path_loss --path-loss-exponent 2 --validation-folds 0 --solver osqp"

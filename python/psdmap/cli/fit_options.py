@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..estimation import FitSettings
-from ..estimation.settings import CHOICES
+from ..estimation.settings import CHOICES, refuse_if_unused
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,13 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 def fit_settings(args: argparse.Namespace) -> FitSettings:
     """The settings that the flags ask for."""
     given = {field.name: getattr(args, field.name, None) for field in fields(FitSettings)}
-    return FitSettings.merged(None, {name: v for name, v in given.items() if v is not None})
+    given = {name: value for name, value in given.items() if value is not None}
+    settings = FitSettings.merged(None, given)
+    # `FitSettings` cannot tell a typed default, as in `--method ridge --loss l1`, from none.
+    for name, value in given.items():
+        if name != "method" and value != "auto":
+            refuse_if_unused(name, settings.method)
+    return settings
 
 
 def _numbers(text: str) -> tuple[float, ...]:

@@ -128,15 +128,20 @@ class FitSettings:
     def _refuse_what_would_be_ignored(self) -> None:
         changed = [f.name for f in fields(self)[1:] if getattr(self, f.name) != f.default]
         for name in changed:
-            if name not in SETTINGS_OF[self.method]:
-                users = " or ".join(method for method, used in SETTINGS_OF.items() if name in used)
-                raise InputError(f"{name} is a setting of method {users}, not of {self.method}")
+            refuse_if_unused(name, self.method)
             if name.startswith("path_loss") and "path_loss" not in self.basis:
                 raise InputError(f"{name} needs the basis path_loss")
         if self.kernel == "tps" and self.kernel_width is not None:
             raise InputError("the kernel tps has no width: leave kernel_width out")
         if self.kernel == "tps" and self.method == "online":
             raise InputError("the kernel tps needs method svm or ridge: online has no basis")
+
+
+def refuse_if_unused(name: str, method: str) -> None:
+    """Raise an `InputError` if the method would ignore this setting."""
+    if name not in SETTINGS_OF[method]:
+        users = " or ".join(other for other, used in SETTINGS_OF.items() if name in used)
+        raise InputError(f"{name} is a setting of method {users}, not of {method}")
 
 
 def _one_or_each(name: str, value: Any) -> float | tuple[float, ...] | None:
