@@ -8,6 +8,7 @@ import platform
 import re
 import shlex
 import sys
+import sysconfig
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module, metadata
@@ -145,8 +146,12 @@ def _package(requirement: str, verdict_if_unusable: str) -> Finding:
         trouble, install = failure, f"install --force-reinstall --no-deps {name}=={version}"
     else:
         return Finding("ok", name, version)
-    if is_checkout() and verdict_if_unusable == "FAULT":
+    in_environment = sys.prefix != sys.base_prefix
+    if is_checkout() and not (in_environment and verdict_if_unusable == "note"):
         remedy = "in the checkout, remove any .venv folder and run `./gr-psdmap demo`"
+    elif not in_environment and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists():
+        # pip refuses to install into this Python.
+        remedy = "install the system's package of it, or build gr-psdmap anew with CMake"
     else:
         remedy = f"{_PIP} {install}"
     return Finding(verdict_if_unusable, name, trouble, remedy)
