@@ -15,7 +15,7 @@ endif()
 
 # Prefer a folder that this Python already searches: Debian's is not called site-packages.
 execute_process(
-    COMMAND "${PYTHON_EXECUTABLE}" -c [[
+    COMMAND "${PYTHON_EXECUTABLE}" -c [=[
 import site, sys
 from pathlib import Path
 import gnuradio.gr
@@ -25,7 +25,7 @@ searched = [*site.getsitepackages(), Path(gnuradio.gr.__file__).parents[2]]
 inside = [Path(p).relative_to(prefix) for p in searched if prefix in Path(p).parents]
 chosen = next((p for p in inside if p.parts[0].startswith("lib")), usual)
 print(usual, chosen, gnuradio.gr.version(), sep=";")
-]] "${CMAKE_INSTALL_PREFIX}"
+]=] "${CMAKE_INSTALL_PREFIX}"
     OUTPUT_VARIABLE answers ERROR_VARIABLE why_not RESULT_VARIABLE failed
     OUTPUT_STRIP_TRAILING_WHITESPACE)
 if(failed)
