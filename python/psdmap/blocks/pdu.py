@@ -84,8 +84,8 @@ class ReportReader:
 
 def map_pdu(radio_map: RadioMap, summary: Mapping[str, Any]) -> Any:
     """The summary's plain values, and the bytes of `map.npz`."""
-    metadata = {key: v for key, v in summary.items() if isinstance(v, str | int | float)}
-    metadata.update(channels=radio_map.channels, sites=len(radio_map.sites))
+    plain = {key: v for key, v in summary.items() if isinstance(v, str | int | float)}
+    metadata = {**plain, "channels": radio_map.channels, "sites": len(radio_map.sites)}
     return pmt.cons(to_dictionary(metadata), _bytes(radio_map.to_bytes()))
 
 

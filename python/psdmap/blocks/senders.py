@@ -43,7 +43,7 @@ def withdraw(block: Any) -> None:
 
 
 def wait_for(block: Any, timeout_s: float) -> None:
-    """Return when none of our blocks still sends to this one. `tb.stop()` ends them in any order."""
+    """Return when none of our blocks sends to this one: `tb.stop()` ends them in any order."""
     names = {block.alias(), block.symbol_name()}
     with _change:
         _change.wait_for(lambda: not any(names & to for to in _running.values()), timeout_s)

@@ -67,7 +67,7 @@ class sensor_network(KeptAlive, gr.hier_block2):
                 radio["latlon"] = scene.frame.to_latlon(point)[0].tolist()
             else:
                 radio["position"] = point.tolist()
-            own = radio | {"seed": seed_of(f"{seed} {name}{number}")}
+            own: dict[str, Any] = radio | {"seed": seed_of(f"{seed} {name}{number}")}
             node = sensor(f"{name}{number}", **own, **settings)
             self.connect(scene_source(scene, samples=samples, **own), node)
             self.msg_connect(node, "reports", self, "reports")

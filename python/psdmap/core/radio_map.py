@@ -94,7 +94,7 @@ class RadioMap:
         return self.field.std_db(self._points(positions))
 
     def supported(self, positions: ArrayLike) -> Array:
-        """(n, M): false where a channel has no reading near enough, so that its value is a guess."""
+        """(n, M): false where a channel has no reading near enough, and its value is a guess."""
         points = self._points(positions)
         if hasattr(self.field, "supported"):
             return self.field.supported(points)

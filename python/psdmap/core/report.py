@@ -161,8 +161,9 @@ def front_end_metadata(front_end: FrontEnd) -> dict[str, Any]:
 def front_end_from(metadata: Mapping[str, Any]) -> FrontEnd:
     """The inverse of `front_end_metadata`."""
     required = ("front_end", "sample_rate", "center_freq", "measurements", "taps", "seed")
-    optional = {key: metadata.get(key) for key in ("matrix", "compression", "bands_hz")}
-    return FrontEnd(*(_required(metadata, key) for key in required), **optional)
+    values = [_required(metadata, key) for key in required]
+    values += map(metadata.get, ("matrix", "compression", "bands_hz"))
+    return FrontEnd(*values)
 
 
 def _place_from(metadata: Mapping[str, Any]) -> Place:

@@ -1,4 +1,4 @@
-"""The fusion centre without GNU Radio: it takes reports, keeps the journal and decides when to fit."""
+"""The fusion centre without GNU Radio: takes reports, keeps the journal, decides when to fit."""
 
 from .decoding import read_journal
 

@@ -1,4 +1,4 @@
-"""The fusion centre's life: journal what comes, refit on a cadence, and fit once more at the end."""
+"""The fusion centre's life: journal what comes, refit on a cadence, and fit again at the end."""
 
 import threading
 import time
@@ -53,10 +53,11 @@ class FusionCentre:
         self._plan, self._generic_channels = plan, generic_channels
         self._mapper = Mapper(plan, generic_channels, settings)
         self._on_map = on_map
-        self._log = ThrottledLog("psdmap fusion_center")
+        self._log = ThrottledLog("fusion_center")
         self._threads: list[threading.Thread] = []
         self._ending = threading.Event()
         self._wake = threading.Event()
+        self._is_open = False
         self.set_refit_seconds(refit_seconds)
         self.folder: Path | None = writable_folder(output_dir).resolve() if output_dir else None
         self._open(resume)
@@ -92,7 +93,7 @@ class FusionCentre:
             if self.radio_map is None:
                 self._log.warn("no report was accepted, so there is no map")
             for note in self.radio_map.details.get("notes", []) if self.radio_map else []:
-                self._log.warn(note)
+                self._log.warn(f"note: {note}")
         finally:
             self._log.flush()
             if self.folder:

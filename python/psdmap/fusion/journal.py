@@ -85,7 +85,7 @@ class Journal:
         return dict(self._setups)
 
     def entries(self, after: int = 0) -> Iterator[list[Entry]]:
-        """The reports whose id is above `after`, oldest first, in pages that leave writers a turn."""
+        """The reports with ids above `after`, oldest first, in pages that leave writers a turn."""
         last = self._select("SELECT max(id) FROM reports")[0][0] or 0
         query = f"SELECT {', '.join(Entry._fields)} FROM reports WHERE id > ? AND id <= ?"
         while page := self._select(f"{query} ORDER BY id LIMIT ?", after, last, _PAGE_ROWS):

@@ -16,7 +16,7 @@ _BINS_PER_CHANNEL = 128
 def received_spectrum(
     plan: BandPlan, powers: ArrayLike, sample_rate: float, center_freq: float
 ) -> Array:
-    """The power in each FFT bin of the sampled band: equation (1), with the noise last in `powers`."""
+    """The power in each FFT bin of the sampled band: equation (1). The noise comes last."""
     narrowest = min(high - low for low, high in (channel.edges_hz for channel in plan.channels))
     wanted = 1 << int(_BINS_PER_CHANNEL * sample_rate / narrowest).bit_length()
     bins = min(max(_FRAME, wanted), _LONGEST_FRAME)

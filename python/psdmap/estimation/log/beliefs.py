@@ -93,13 +93,19 @@ class Beliefs:
 
     def _posterior(self, mean_db: Array, variance: Array, steps: int) -> tuple[Array, Array]:
         moments, cells = np.array([mean_db, variance]), self._cells
-        before = moments[:, self._direct]
-        moments[:, self._direct] = within(*before, cells.lower, cells.upper, cells.noise + 1e-8)
+        moments[:, self._direct] = within(
+            mean_db[self._direct],
+            variance[self._direct],
+            cells.lower,
+            cells.upper,
+            cells.noise + 1e-8,
+        )
         if len(self._mixed):
             priors = np.ones((2, len(self._unmixer.spots), self._channels))
             where = (slice(None), *self._in_unmixer)
             priors[where] = moments[:, self._mixed]
-            moments[:, self._mixed] = np.array(self._unmixer.posterior(*priors, steps))[where]
+            unmixed = self._unmixer.posterior(priors[0], priors[1], steps)
+            moments[:, self._mixed] = np.array(unmixed)[where]
         return moments[0], moments[1]
 
     def _guess(self, evidence: Evidence, is_noise: Array) -> None:

@@ -19,7 +19,7 @@ from .posterior import Posterior
 
 
 def fit_log(data: Measurements, settings: FitSettings, progress: Progress) -> RadioMap:
-    """Each channel's level in dB as a Gaussian process, with the paper's model as the likelihood."""
+    """Each channel's level in dB as a Gaussian process, with the paper's model as likelihood."""
     known = _transmitters(data)
     is_noise = np.array([name == NOISE for name in data.channels])
     evidence = gather(data, settings.half_life_s)
@@ -41,7 +41,7 @@ def fit_log(data: Measurements, settings: FitSettings, progress: Progress) -> Ra
 
 
 def _transmitters(data: Measurements) -> dict[str, Array]:
-    """The band plan's transmitters in the readings' dimensions; by default at their lowest height."""
+    """The plan's transmitters. One without a height is put at that of the lowest reading."""
     known = data.bandplan.transmitters(data.channels, data.frame) if data.bandplan else {}
     lowest = data.positions.min(axis=0)
     for name, position in known.items():

@@ -1,6 +1,6 @@
 """One channel's map: the posterior of its level, given Gaussian readings of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,10 +65,11 @@ class Kriging:
                 sums[:, rows[part]] += weight, weight * means.mean(axis=1), weight * variance
         return sums[1] / sums[0], sums[2] / sums[0]
 
-    def leave_one_out(self) -> tuple[Array, Array]:
+    def leave_one_out(self, tick: Callable[[], None] = lambda: None) -> tuple[Array, Array]:
         """At each point, the mean and variance of level plus fading, given the other points."""
         mean, variance = np.zeros((2, len(self.points)))
         for members, precision, residuals in self.precisions():
+            tick()
             core = members[: len(precision)]
             own = precision.diagonal()
             errors = precision @ residuals / own[:, None]

@@ -41,8 +41,9 @@ def within(
 def tilted(
     mean_db: Array, variance_db: Array, precision: Array, pull: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The moments of y and of l = 10^(y / 10) under N(y; mean, variance) exp(pull l - precision l^2 / 2).
+    """The means and variances of a level y, and of its power l = 10^(y / 10).
 
+    The density is N(y; mean, variance) exp(pull l - precision l^2 / 2).
     The integral is a midpoint rule over the interval in which a few probes find the mass.
     """
     mean, std, precision, pull = (

@@ -34,8 +34,8 @@ def judge_noise(
         spread = np.sqrt((upper - lower) ** 2 / 12 + cells.noise[rows] + 1e-4) / DB_PER_NEPER
         weighted = phi[rows] / (from_db((lower + upper) / 2 - quietest_db) * spread)[:, None]
         own = _unexplained(weighted, noise, 1e-9)
-        information += own @ own
-        pull += own @ (1 / spread)
+        information += float(own @ own)
+        pull += float(own @ (1 / spread))
     if information < 1:
         # Only the differences between sensors can show it, which is work for the rounds.
         return quietest_db - _UNDER_QUIETEST_DB, False

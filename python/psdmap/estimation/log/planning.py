@@ -29,7 +29,8 @@ def most_informative(channels: Sequence["ChannelMap"], candidates: Array, count:
     states = [_posterior(channel, candidates[rows]) for channel in busiest]
     chosen: list[int] = []
     for _ in range(count):
-        worth = sum(np.einsum("ij,ij->j", c, c) / (c.diagonal() + noise) for c, noise in states)
+        gains = [np.einsum("ij,ij->j", c, c) / (c.diagonal() + noise) for c, noise in states]
+        worth = np.sum(gains, axis=0)
         worth[chosen] = -1
         chosen.append(best := int(np.argmax(worth)))
         for covariance, noise in states:

@@ -71,7 +71,7 @@ class Posterior:
             regained = self.gains.update(
                 [(self.kriging(m), self.sensor[beliefs.of_channel[m]]) for m in channels]
             )
-            predictions = [(tick(), self.kriging(m).leave_one_out())[1] for m in channels]
+            predictions = [self.kriging(m).leave_one_out(tick) for m in channels]
             mean_db, variance = np.concatenate(predictions, axis=1)
             mean_db += self.gains.of(self.sensor)
             rejudged = self._screen(mean_db, variance) if regained < 1 else 1.0
@@ -152,10 +152,12 @@ class Posterior:
             scatter = {"repeat_variance": beliefs.repeat_variance[m], "cell_db": beliefs.cell_db(m)}
             self.calibrations[m] = replace(fitted, **scatter)
             variance[rows] = variance[rows] * fitted.factor(mean_db[rows]) + noise[rows]
-        judged = np.array([errors, variance, beliefs.proven_errors_db(mean_db)])
-        wild = np.concatenate([screening.wild_readings(*judged[:, r]) for r in beliefs.of_channel])
+        judged = errors, variance, beliefs.proven_errors_db(mean_db)
+        wild = np.concatenate(
+            [screening.wild_readings(*(part[r] for part in judged)) for r in beliefs.of_channel]
+        )
         signal = ~self._is_noise[beliefs.channel]
-        wild[signal] |= screening.wild_spots(*judged[:, signal], beliefs.spot[signal])
+        wild[signal] |= screening.wild_spots(*(part[signal] for part in (*judged, beliefs.spot)))
         self.faulty = screening.faulty_sensors(wild, self.sensor)
         wild |= self.faulty[self.sensor]
         changed = float(np.mean(wild != self.wild))

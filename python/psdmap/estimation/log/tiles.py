@@ -95,7 +95,7 @@ class Tiles:
         return np.concatenate([core, others[near], others[far]])
 
     def covering(self, queries: Array) -> Iterator[tuple[int, Array, Array]]:
-        """(tile, the queries that it reaches, its weight at each); weights fade to zero smoothly."""
+        """(tile, the queries that it reaches, its weight at each); weights fade out smoothly."""
         low, high = self._low - self._margin, self._high + self._margin
         waiting = [(0, len(self.cores), np.arange(len(queries)))]
         while waiting:

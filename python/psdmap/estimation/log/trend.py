@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from ...core.units import Array
@@ -162,7 +163,7 @@ def _lattice(steps: Array, along: Array) -> Array:
 
 
 def _squared_distance(points: Array, places: Array) -> Array:
-    return sum((points[:, [k]] - places[:, k]) ** 2 for k in range(points.shape[1]))
+    return cdist(points, places, "sqeuclidean")
 
 
 def _shape(squared: Array, near: Array, floor: Array) -> Array:
