@@ -133,8 +133,8 @@ def _proved(solution: Solution, who: str, way_out: str) -> Solution:
     if not solution.gap <= ACCEPTED_GAP:
         gap = f" (relative duality gap {solution.gap:.1e})" * bool(np.isfinite(solution.gap))
         raise NotConverged(
-            f"{who} did not converge{gap}: for this kernel and these powers, regularization is "
-            f"too small for the arithmetic. Raise it or leave it to be chosen{way_out}"
+            f"{who} did not converge{gap}. Most often regularization is too small for the "
+            f"arithmetic at these powers: raise it or leave it to be chosen{way_out}"
         )
     return solution
 

@@ -76,7 +76,7 @@ def solve_interior_point(
         f, gap = program.assess(point.c, point.mu, point.x)
         if gap < best.gap:
             best = Solution(point.c, point.mu, gap, step)
-        stalled = step - best.steps >= (2 if best.gap < ACCEPTED_GAP else 40)
+        stalled = best.gap < ACCEPTED_GAP and step - best.steps >= 2
         if best.gap <= goal or stalled or not 1e-100 < point.complementarity < 1e100:
             break
         try:

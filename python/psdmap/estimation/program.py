@@ -181,8 +181,10 @@ class Program:
         slope = sides.count.copy()
         # A broken hard constraint is charged more than its multiplier, which makes it exact.
         slope[k:] = np.where(sides.softness[k:] > 0, slope[k:] * depth[k:], slope[k:] + 2 * x[k:])
-        cost = max(slope @ depth + abs(np.vdot(c, smooth)) / 2, self._negligible_cost)
+        cost = slope @ depth + abs(np.vdot(c, smooth)) / 2
         gap = np.sum(slope * depth + x * margin + sides.softness * x * x / 2)
+
+        scale = max(cost, self._negligible_cost)
 
         # What is left is how far x is from giving c, and from being feasible.
         sizes = sides.per_probe(x + (sides.softness > 0) * sides.count * np.abs(sides.bound))
@@ -190,12 +192,15 @@ class Program:
         dual_c = gram.gather(sides.per_probe(sides.sign * x))
         apart = _beyond(dual_c - c, slop)
         distance = (gram.peak * np.linalg.norm(apart @ gram.gain, axis=1).sum()) ** 2
-        gap += (distance if distance < 1e-13 * cost else abs(np.vdot(apart, gram.times(apart)))) / 2
+        gap += (
+            distance if distance < 1e-13 * scale else abs(np.vdot(apart, gram.times(apart)))
+        ) / 2
         infeasible = _beyond(self.imbalance(dual_c), np.tensordot(slop, np.abs(self.basis)))
         gap += (np.linalg.norm(infeasible) + np.linalg.norm(self.imbalance(c))) * (
             1 + np.linalg.norm(mu)
         )
-        return f, float(max(gap, 0.0) / cost)
+        # No cost is below 0, which is the better bound where the basis alone fits every cell.
+        return f, float(min(max(gap, 0.0), cost) / scale)
 
     @cached_property
     def _mean_level(self) -> float:
