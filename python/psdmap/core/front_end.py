@@ -10,8 +10,9 @@ KINDS = ("random_fir", "a2ic", "filter_bank")
 MATRICES = ("gaussian", "random_demodulator")
 MAX_MEASUREMENTS = 512
 MAX_TAPS = 16384
-MAX_A2IC_TAPS = 1024
+MAX_DENSE_TAPS = 1024
 MAX_COEFFICIENTS = 1 << 21
+_FEWEST_SHAPED_TAPS = 16
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class FrontEnd:
         taps: the length of a filter, or of the block of samples that an A2IC compresses.
         matrix, compression: for `a2ic`, which makes `taps / compression` outputs of a block.
         bands_hz: for `filter_bank`, each filter's lower and upper edge, one after the other.
+        remove_dc: the filters have no gain at the centre frequency.
+        usable_fraction: the filters pass only this middle part of the sampled band.
     """
 
     kind: str
@@ -33,6 +36,8 @@ class FrontEnd:
     matrix: str | None = None
     compression: int | None = None
     bands_hz: tuple[float, ...] | None = None
+    remove_dc: bool = False
+    usable_fraction: float = 1.0
 
     def __post_init__(self) -> None:
         put = partial(object.__setattr__, self)
@@ -40,8 +45,10 @@ class FrontEnd:
         put("sample_rate", checks.number("sample_rate", self.sample_rate, 1e-3, 1e12))
         put("center_freq", checks.number("center_freq", self.center_freq, -1e15, 1e15))
         put("measurements", checks.integer("measurements", self.measurements, 1, MAX_MEASUREMENTS))
-        longest = MAX_A2IC_TAPS if self.kind == "a2ic" else MAX_TAPS
-        put("taps", checks.integer("taps", self.taps, 1, longest))
+        if not isinstance(self.remove_dc, bool):
+            raise InputError(f"remove_dc must be true or false, not {self.remove_dc!r}")
+        put("usable_fraction", check_usable_fraction(self.usable_fraction))
+        put("taps", checks.integer("taps", self.taps, *self._taps_range()))
         put("seed", checks.integer("seed", self.seed, 0, 2**63 - 1))
         if self.kind == "a2ic":
             checks.choice("matrix", self.matrix, MATRICES)
@@ -70,15 +77,32 @@ class FrontEnd:
         """Input samples from one step to the next: filters slide by one, an A2IC by a block."""
         return self.taps if self.kind == "a2ic" else 1
 
+    @property
+    def usable_hz(self) -> tuple[float, float]:
+        """The lower and upper edge of the band that is measured."""
+        reach = self.usable_fraction * self.sample_rate / 2
+        return self.center_freq - reach, self.center_freq + reach
+
     def steps_within(self, samples: int) -> int:
         """How many steps the first `samples` samples complete. A step needs `taps` real samples."""
         return max(0, (samples - self.taps) // self.stride + 1)
 
+    def _taps_range(self) -> tuple[int, int]:
+        """A short filter cannot leave anything out, and some designs cost the square of `taps`."""
+        narrowed = self.usable_fraction < 1 and self.kind != "filter_bank"
+        fewest = _FEWEST_SHAPED_TAPS if narrowed or self.remove_dc else 1
+        return fewest, MAX_DENSE_TAPS if narrowed or self.kind == "a2ic" else MAX_TAPS
+
     def _checked_bands(self) -> tuple[float, ...]:
         count = 2 * self.measurements
         edges = checks.vector("bands_hz", self.bands_hz, count, count)
-        reach = self.sample_rate / 2 * (1 + 1e-6)
+        reach = self.usable_fraction * self.sample_rate / 2 * (1 + 1e-6)
         for low, high in zip(edges[::2], edges[1::2], strict=True):
             if not -reach <= low - self.center_freq < high - self.center_freq <= reach:
-                raise InputError(f"the band {low:g} to {high:g} Hz is not within the sampled band")
+                raise InputError(f"the band {low:g} to {high:g} Hz is not within the usable band")
         return edges
+
+
+def check_usable_fraction(value: float) -> float:
+    """The share of the sampled band that is measured."""
+    return checks.number("usable_fraction", value, 0.25, 1)

@@ -18,10 +18,19 @@ VERSION_KEY = "psdmap_version"
 MAX_WINDOW = 2**48
 _METRES = ("x", "y", "z")
 _DEGREES = ("lat", "lon", "alt")
+_FLAGS = ("clipped", "overloaded")
+# A front end's keys that are left out while they have these values.
+_PLAIN = {
+    "matrix": None,
+    "compression": None,
+    "bands_hz": None,
+    "remove_dc": False,
+    "usable_fraction": 1.0,
+}
 _FARTHEST_M = 1e12
 _LATEST_S = 2**40
 
-WINDOW_KEYS = frozenset({"run", "sequence", "rx_time", "clipped", *_METRES, *_DEGREES})
+WINDOW_KEYS = frozenset({"run", "sequence", "rx_time", *_FLAGS, *_METRES, *_DEGREES})
 """The keys that may change with every report; the others describe the `Setup`."""
 
 
@@ -90,6 +99,9 @@ class Report:
 
     `run` is drawn at random when a sensor is made and `sequence` counts its reports, so the two
     and the sensor's id tell a repeat from a new report, also after a restart.
+
+    `clipped` says that a power lay above the quantizer's range, and `overloaded` that the radio's
+    converter reached its full scale, so that every power may read too low.
     """
 
     setup: Setup
@@ -99,6 +111,7 @@ class Report:
     place: Place
     payload: bytes
     clipped: bool = False
+    overloaded: bool = False
 
     def __post_init__(self) -> None:
         count, quantizer = self.setup.front_end.measurements, self.setup.quantizer
@@ -121,14 +134,16 @@ class Report:
             "rx_time": (seconds, self.time_s - seconds),
             **dict(zip(self.place.keys, self.place.coordinates, strict=True)),
             "clipped": self.clipped,
+            "overloaded": self.overloaded,
         }
 
     @classmethod
     def from_metadata(cls, setup: Setup, metadata: Mapping[str, Any], payload: bytes) -> "Report":
         """The inverse of `window_metadata`, with every value checked."""
         need = partial(_required, metadata)
-        if not isinstance(need("clipped"), bool):
-            raise InputError(f"clipped must be true or false, not {metadata['clipped']!r}")
+        for flag in _FLAGS:
+            if not isinstance(need(flag), bool):
+                raise InputError(f"{flag} must be true or false, not {metadata[flag]!r}")
         time_s = sum(checks.vector("rx_time", need("rx_time"), 2, 2))
         return cls(
             setup,
@@ -138,6 +153,7 @@ class Report:
             _place_from(metadata),
             payload,
             metadata["clipped"],
+            metadata["overloaded"],
         )
 
 
@@ -155,15 +171,15 @@ def check_window(window: Any, front_end: FrontEnd) -> int:
 def front_end_metadata(front_end: FrontEnd) -> dict[str, Any]:
     """A front end's keys, as reports and stream tags carry them."""
     values = {"front_end" if key == "kind" else key: v for key, v in vars(front_end).items()}
-    return {key: value for key, value in values.items() if value is not None}
+    return {key: value for key, value in values.items() if key not in _PLAIN or value != _PLAIN[key]}
 
 
 def front_end_from(metadata: Mapping[str, Any]) -> FrontEnd:
     """The inverse of `front_end_metadata`."""
     required = ("front_end", "sample_rate", "center_freq", "measurements", "taps", "seed")
     values = [_required(metadata, key) for key in required]
-    values += map(metadata.get, ("matrix", "compression", "bands_hz"))
-    return FrontEnd(*values)
+    optional: dict[str, Any] = {key: metadata.get(key, plain) for key, plain in _PLAIN.items()}
+    return FrontEnd(*values, **optional)
 
 
 def _place_from(metadata: Mapping[str, Any]) -> Place:

@@ -8,11 +8,12 @@ import hashlib
 import math
 
 import numpy as np
+from scipy.linalg import solve_toeplitz
 
 from ..core import checks
 from ..core.bandplan import BandPlan
 from ..core.errors import InputError
-from ..core.front_end import MAX_COEFFICIENTS, MAX_TAPS, FrontEnd
+from ..core.front_end import MAX_COEFFICIENTS, MAX_TAPS, FrontEnd, check_usable_fraction
 from ..core.units import Array
 
 # A Kaiser window for 80 dB of rejection, whose transition is _TRANSITION / (taps - 1) of the rate.
@@ -20,6 +21,8 @@ _KAISER_BETA = 7.857
 _TRANSITION = 5.02
 _WANTED_TRANSITIONS_PER_BAND = 8
 _FEWEST_TRANSITIONS_PER_BAND = 2
+# What energy beyond the usable band costs a random filter, against moving away from its draw.
+_EDGE_PENALTY = 1e4
 
 
 def coefficients(front_end: FrontEnd) -> Array:
@@ -28,31 +31,44 @@ def coefficients(front_end: FrontEnd) -> Array:
     For an A2IC they are the compression matrices G of Remark 3; for a filter, its taps reversed.
     Random rows have unit energy on average over a measurement, so white input keeps its power.
     They are complex because real ones could not tell +f from -f.
+
+    DC removal and the band's edges are built into the rows. So they cost nothing for each sample,
+    and the response that follows from the rows is the whole response.
     """
     if front_end.kind == "filter_bank":
         return _band_filters(front_end)[:, None, ::-1]
     draw = _chips if front_end.matrix == "random_demodulator" else _gaussian
     rows = np.array([draw(front_end, p) for p in range(front_end.measurements)])
+    if front_end.remove_dc or front_end.usable_fraction < 1:
+        rows = _kept_clear(rows, front_end)
     energy = np.sum(np.abs(rows) ** 2, axis=(1, 2), keepdims=True) / front_end.rows
     return rows / np.sqrt(energy)
 
 
 def filter_bank(
-    plan: BandPlan, sample_rate: float, center_freq: float, taps: int = 1, longest: int = MAX_TAPS
+    plan: BandPlan,
+    sample_rate: float,
+    center_freq: float,
+    taps: int = 1,
+    longest: int = MAX_TAPS,
+    *,
+    remove_dc: bool = False,
+    usable_fraction: float = 1.0,
 ) -> FrontEnd:
-    """A filter for each channel that is at least half within the sampled band.
+    """A filter for each channel that is at least half within the usable band.
 
     The filters have `taps` taps or, up to `longest`, as many as the narrowest channel needs.
     """
     rate = checks.positive("sample_rate", sample_rate)
     tuned = checks.number("center_freq", center_freq)
     slots = np.array([channel.edges_hz for channel in plan.channels])
-    bands = np.clip(slots, tuned - rate / 2, tuned + rate / 2)
+    reach = check_usable_fraction(usable_fraction) * rate / 2
+    bands = np.clip(slots, tuned - reach, tuned + reach)
     bands = bands[np.diff(bands).ravel() >= np.diff(slots).ravel() / 2]
     if not len(bands):
         raise InputError(
-            f"no channel of the band plan lies between {tuned - rate / 2:.9g} and "
-            f"{tuned + rate / 2:.9g} Hz, which is the band that is sampled"
+            f"no channel of the band plan lies between {tuned - reach:.9g} and "
+            f"{tuned + reach:.9g} Hz, which is the band that is measured"
         )
     narrowest = float(np.diff(bands).min())
     per_transition = _TRANSITION * rate / narrowest
@@ -65,7 +81,16 @@ def filter_bank(
             f"a channel of {narrowest:g} Hz at {rate:g} samples/s needs filters of {fewest} taps, "
             f"but only {length} fit: lower the sample rate or lengthen the window"
         )
-    return FrontEnd("filter_bank", rate, tuned, len(bands), length, bands_hz=tuple(bands.ravel()))
+    return FrontEnd(
+        "filter_bank",
+        rate,
+        tuned,
+        len(bands),
+        length,
+        bands_hz=tuple(bands.ravel()),
+        remove_dc=remove_dc,
+        usable_fraction=usable_fraction,
+    )
 
 
 def _band_filters(front_end: FrontEnd) -> Array:
@@ -76,9 +101,31 @@ def _band_filters(front_end: FrontEnd) -> Array:
     centre, width = bands.mean(axis=1, keepdims=True), np.diff(bands)
     cutoffs_apart = np.maximum(width - _TRANSITION / max(front_end.taps - 1, 1), width / 2)
     time = np.arange(front_end.taps) - (front_end.taps - 1) / 2
-    lowpass = np.sinc(cutoffs_apart * time) * np.kaiser(front_end.taps, _KAISER_BETA)
+    taper = np.kaiser(front_end.taps, _KAISER_BETA)
+    lowpass = np.sinc(cutoffs_apart * time) * taper
     lowpass *= np.sqrt(width / np.sum(lowpass**2, axis=1, keepdims=True))
-    return lowpass * np.exp(2j * np.pi * centre * time)
+    filters = lowpass * np.exp(2j * np.pi * centre * time)
+    # A notch in the taper's shape is wider than it need be, but leaves the stop bands as they are.
+    return _without_dc(filters, taper) if front_end.remove_dc else filters
+
+
+def _kept_clear(rows: Array, front_end: FrontEnd) -> Array:
+    """The rows h that minimise |h - drawn|^2 + penalty * (h's energy beyond the usable band).
+
+    With `remove_dc` they do so among the rows that sum to zero.
+    """
+    taps, usable = front_end.taps, front_end.usable_fraction
+    notch = np.ones(taps)
+    if usable < 1:
+        cost = -_EDGE_PENALTY * usable * np.sinc(usable * np.arange(taps))
+        cost[0] += 1 + _EDGE_PENALTY
+        rows = solve_toeplitz(cost, rows.reshape(-1, taps).T).T.reshape(rows.shape)
+        notch = solve_toeplitz(cost, notch)
+    return _without_dc(rows, notch) if front_end.remove_dc else rows
+
+
+def _without_dc(rows: Array, notch: Array) -> Array:
+    return rows - rows.sum(axis=-1, keepdims=True) * notch / notch.sum()
 
 
 def _uniforms(front_end: FrontEnd, measurement: int, count: int) -> Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 from ..core import checks
 from ..core.bandplan import BandPlan
@@ -24,17 +25,20 @@ class Design:
     matrix: str = "gaussian"
     compression: int = 8
     plan: BandPlan | None = None
+    remove_dc: bool = False
+    usable_fraction: float = 1.0
 
     def front_end(self, window: int | None = None) -> FrontEnd:
         """The front end. A filter bank's filters are kept well short of the window, if given."""
         tuning = self.sample_rate, self.center_freq
+        clear: dict[str, Any] = {"remove_dc": self.remove_dc, "usable_fraction": self.usable_fraction}
         if checks.choice("front_end", self.kind, KINDS) == "filter_bank":
             if self.plan is None:
                 raise InputError("the filter_bank front end needs a bandplan")
             longest = checks.integer("window", window, 1, MAX_WINDOW) // 4 if window else MAX_TAPS
-            return filter_bank(self.plan, *tuning, self.taps, longest)
+            return filter_bank(self.plan, *tuning, self.taps, longest, **clear)
         compressing = (self.matrix, self.compression) if self.kind == "a2ic" else (None, None)
-        return FrontEnd(self.kind, *tuning, self.measurements, self.taps, self.seed, *compressing)
+        return FrontEnd(self.kind, *tuning, self.measurements, self.taps, self.seed, *compressing, **clear)
 
 
 def seed_of(name: str) -> int:
