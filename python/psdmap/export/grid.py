@@ -25,7 +25,8 @@ class Grid:
         low, high = sites[:, :2].min(axis=0), sites[:, :2].max(axis=0)
         longest = float(np.max(high - low)) or 2 * _LONE_SITE_REACH_M
         sides = np.maximum(high - low, _FLATTEST * longest) + 2 * _MARGIN * longest
-        height = float(np.median(sites[:, 2])) if sites.shape[1] == 3 else None
+        # A height that was flown: the mean of two levels might have no reading near it.
+        height = float(np.sort(sites[:, 2])[len(sites) // 2]) if sites.shape[1] == 3 else None
         return cls.over((low + high - sides) / 2, (low + high + sides) / 2, cells, height)
 
     @classmethod

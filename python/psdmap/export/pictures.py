@@ -1,45 +1,57 @@
-"""PNG pictures of a map, alone or beside the truth. No pyplot, so any thread may draw."""
+"""PNG pictures of a map, alone or beside the truth."""
 
 import math
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from ..core.bandplan import NOISE
-from ..core.files import PathLike, replacing
+from ..core.files import PathLike
 from ..core.radio_map import RadioMap
 from ..core.units import Array
+from .colours import LEVEL_COLOURS, STD_COLOURS, UNKNOWN_GREY, Scale, level_scale, std_scale
 from .grid import Grid
+from .sampling import Layer, has_std, layers, measured_channels, strongest, thinned, transmitters
+from .sheet import Sheet, drawing, literal
 
-_CELLS = 140
-_MOST_PANELS = 24
-_MOST_MARKS = 20_000
-_NARROWEST_SCALE_DB = 6.0
-_PANEL_INCHES = 3.3
-# matplotlib's font and text caches are shared and not safe for two threads.
-_DRAWING = threading.Lock()
+_MOST_CELLS = 140
+_MOST_VALUES = 100_000
+_ALL_CHANNELS_UP_TO = 24
+_STRONGEST_SHOWN = 12
+_MOST_MARKS = 5000
+_FEW_SITES = 300
+_SITE: dict[str, Any] = {"marker": "o", "ms": 3.2, "mfc": "white", "mec": "black", "mew": 0.5}
+_TRACK: dict[str, Any] = {"marker": "o", "ms": 1.1, "mfc": "black", "mew": 0, "alpha": 0.45}
+_SOURCE: dict[str, Any] = {"ms": 11, "mfc": "#ff2d55", "mec": "white", "mew": 0.7, "ls": ""}
 
 
-def draw_map(radio_map: RadioMap, path: PathLike) -> None:
-    """A panel for each channel, with the measured sites marked."""
-    grid = Grid.around(radio_map.sites, _CELLS)
-    levels = radio_map.power_db(grid.points)
-    names = radio_map.channels[:_MOST_PANELS]
-    columns = len(names) if len(names) <= 3 else math.ceil(math.sqrt(len(names)))
-    rows = math.ceil(len(names) / columns)
-    with _figure(path, radio_map, grid, rows, columns, len(names)) as panels:
-        for panel, name, level in zip(panels.flat, names, levels.T, strict=False):
-            image = _draw_field(panel, grid, level, _scale(level))
-            _finish(panel, radio_map, grid, name, image)
-        for panel in panels.flat[len(names) :]:
-            panel.set_visible(False)
+def draw_map(
+    radio_map: RadioMap, path: PathLike, unit: str = "dB", grid: Grid | None = None
+) -> None:
+    """Each channel's level and, under it, its standard deviation."""
+    measured = measured_channels(radio_map)
+    names = _shown(radio_map, measured)
+    grid = grid or picture_grid(radio_map, len(names))
+    sampled = list(layers(radio_map, grid.points, names))
+    paired = has_std(radio_map) and grid.y is not None
+    if paired:
+        spread = std_scale(layer.std_db for layer in sampled if layer.std_db is not None)
+    with drawing():
+        sheet, places = _arrange(grid, len(names), paired)
+        for layer, (upper, lower) in zip(sampled, places, strict=True):
+            name = literal(layer.name, sheet.title_letters - 9 * paired)
+            panel = _draw_level(sheet, upper, name, layer, level_scale(layer.level_db), unit)
+            _mark_sites(sheet, panel, radio_map.sites, faint=paired)
+            _mark_source(sheet, panel, transmitters(radio_map).get(layer.name))
+            if paired and layer.std_db is not None:
+                panel = sheet.panel(*lower[:2], f"{name}: std. dev.", lower[2])
+                image = _draw_cells(sheet, panel, layer.std_db, spread, STD_COLOURS)
+                sheet.colour_bar(*lower[:2], image, "dB")
+                _mark_sites(sheet, panel, radio_map.sites)
+        _save(sheet, path, radio_map, unit, len(names), len(measured))
 
 
 def draw_comparison(
@@ -49,105 +61,158 @@ def draw_comparison(
 
     The truth is known on a grid, or only at the scattered points of a survey.
     """
-    grid = truth_at if isinstance(truth_at, Grid) else Grid.around(truth_at, _CELLS)
-    levels = radio_map.power_db(grid.points)
-    names = [name for name in radio_map.channels if name != NOISE][: _MOST_PANELS // 2]
-    columns = len(names) if len(names) <= 4 else math.ceil(len(names) / math.ceil(len(names) / 4))
-    bands = math.ceil(len(names) / columns)
-    with _figure(path, radio_map, grid, 2 * bands, columns, len(names)) as panels:
-        for index in range(bands * columns):
-            top, bottom = panels[2 * (index // columns) :, index % columns][:2]
-            if index >= len(names):
-                top.set_visible(False)
-                bottom.set_visible(False)
-                continue
-            scale = _scale(truth_db[:, index])
+    signals = [name for name in radio_map.channels if name != NOISE]
+    names = _shown(radio_map, signals)
+    grid = truth_at if isinstance(truth_at, Grid) else Grid.around(truth_at, _cells(len(names)))
+    sampled = list(layers(radio_map, grid.points, names))
+    with drawing():
+        sheet, places = _arrange(grid, len(names), paired=True)
+        for layer, (upper, lower) in zip(sampled, places, strict=True):
+            name = literal(layer.name, sheet.title_letters - 9)
+            truth = Layer(name, truth_db[:, signals.index(layer.name)], None)
+            scale = level_scale(truth.level_db)
             if isinstance(truth_at, Grid):
-                image = _draw_field(top, grid, truth_db[:, index], scale)
+                top = _draw_level(sheet, upper, f"{name}: truth", truth, scale, "dB")
             else:
-                image = _draw_points(top, truth_at, truth_db[:, index], scale)
-            _finish(top, radio_map, grid, f"{names[index]}: truth", image)
-            image = _draw_field(bottom, grid, levels[:, index], scale)
-            _finish(bottom, radio_map, grid, f"{names[index]}: estimate", image)
+                top = _draw_points(sheet, upper, truth, truth_at, scale)
+            bottom = _draw_level(sheet, lower, f"{name}: estimate", layer, scale, "dB")
+            for panel in (top, bottom):
+                _mark_sites(sheet, panel, radio_map.sites)
+            _mark_source(sheet, bottom, transmitters(radio_map).get(layer.name))
+        _save(sheet, path, radio_map, "dB", len(names), len(signals))
 
 
-@contextmanager
-def _figure(
-    path: PathLike, radio_map: RadioMap, grid: Grid, rows: int, columns: int, shown: int
-) -> Iterator[Array]:
-    """Yields the (rows, columns) panels, then labels the figure and saves it."""
-    aspect = 0.7 if grid.y is None else grid.shape[0] / grid.shape[1]
-    inches = _PANEL_INCHES * (1.6 if rows * columns == 1 else 1)
-    width, height = inches / max(aspect, 1) ** 0.5, inches * aspect / max(aspect, 1) ** 0.5
-    size = (max(columns * (width + 0.9) + 0.6, 6.5), rows * (height + 0.35) + 0.9)
-    with _DRAWING, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=size, dpi=100, constrained_layout=True)
-        FigureCanvasAgg(figure)
-        yield np.asarray(figure.subplots(rows, columns, squeeze=False))
-        figure.suptitle(_title(radio_map, grid, shown), fontsize=11)
-        frame = radio_map.frame
-        figure.supxlabel(f"metres east of longitude {frame.lon:.5f}" if frame else "x (m)", size=10)
-        up = f"metres north of latitude {frame.lat:.5f}" if frame else "y (m)"
-        figure.supylabel("power (dB)" if grid.y is None else up, size=10)
-        with replacing(path) as file:
-            figure.savefig(file, format="png")
+def picture_grid(radio_map: RadioMap, channels: int) -> Grid:
+    """A grid that is as fine as so many small panels need."""
+    return Grid.around(radio_map.sites, _cells(channels))
 
 
-def _title(radio_map: RadioMap, grid: Grid, shown: int) -> str:
-    sites = len(radio_map.sites)
-    parts = [f"Power by the {radio_map.method} method", f"{sites} site{'s' * (sites > 1)} marked"]
-    if grid.height is not None:
-        parts.append(f"at a height of {grid.height:g} m")
-    if shown < len(set(radio_map.channels) - {NOISE}):
-        parts.append(f"the first {shown} of {len(radio_map.channels)} channels")
-    return ", ".join(parts)
+_Place = tuple[int, int, bool]
+"""A panel's row and column, and whether it is the lowest of its column."""
 
 
-def _scale(level_db: Array) -> dict[str, float]:
-    low, high = np.nanpercentile(level_db, [0.5, 99.9])
-    spare = max(_NARROWEST_SCALE_DB - (high - low), 0) / 2
-    return {"vmin": low - spare, "vmax": high + spare}
+def _cells(channels: int) -> int:
+    return min(_MOST_CELLS, math.isqrt(_MOST_VALUES // channels))
 
 
-def _draw_field(panel: Any, grid: Grid, level_db: Array, scale: dict[str, float]) -> Any:
-    if grid.y is None:
-        panel.plot(grid.x, level_db)
-        panel.set_ylim(scale["vmin"] - 1, scale["vmax"] + 1)
-        return None
-    cells = level_db.reshape(grid.shape)
+def _shown(radio_map: RadioMap, names: list[str]) -> list[str]:
+    fits = len(names) <= _ALL_CHANNELS_UP_TO
+    return names if fits else strongest(radio_map, names, _STRONGEST_SHOWN)
+
+
+def _arrange(grid: Grid, count: int, paired: bool) -> tuple[Sheet, list[tuple[_Place, _Place]]]:
+    """The sheet, and the places of each channel's first panel and of its second."""
+    if paired and count == 1:
+        return Sheet(grid, 1, 2), [((0, 0, True), (0, 1, True))]
+    bands = math.ceil(count / (6 if paired or count > 12 else 3 if count != 4 else 2))
+    columns, each = math.ceil(count / bands), 1 + paired
+    places = []
+    for index in range(count):
+        row, column, last = index // columns * each, index % columns, index + columns >= count
+        places.append(((row, column, last and not paired), (row + 1, column, last)))
+    return Sheet(grid, bands * each, columns), places
+
+
+def _draw_level(
+    sheet: Sheet, place: _Place, title: str, layer: Layer, scale: Scale, unit: str
+) -> Any:
+    panel = sheet.panel(*place[:2], title, place[2])
+    if sheet.grid.y is None:
+        _draw_curve(sheet, panel, layer, scale)
+    else:
+        image = _draw_cells(sheet, panel, layer.level_db, scale, LEVEL_COLOURS)
+        sheet.colour_bar(*place[:2], image, unit)
+    return panel
+
+
+def _draw_cells(sheet: Sheet, panel: Any, values: Array, scale: Scale, colours: str) -> Any:
+    panel.set_facecolor(UNKNOWN_GREY)
+    _explain_grey(sheet, values)
     return panel.imshow(
-        cells, origin="lower", extent=grid.extent, interpolation="bilinear", **scale
+        values.reshape(sheet.grid.shape),
+        colours,
+        vmin=scale[0],
+        vmax=scale[1],
+        origin="lower",
+        extent=sheet.grid.extent,
+        aspect="auto",
+        interpolation="nearest",
     )
 
 
-def _draw_points(panel: Any, points: Array, level_db: Array, scale: dict[str, float]) -> Any:
-    if points.shape[1] == 1:
-        panel.plot(points[:, 0], level_db, ".", markersize=3)
-        panel.set_ylim(scale["vmin"] - 1, scale["vmax"] + 1)
-        return None
-    panel.set_facecolor("0.85")
-    return panel.scatter(*points[:, :2].T, c=level_db, s=7, linewidths=0, **scale)
+def _draw_curve(sheet: Sheet, panel: Any, layer: Layer, scale: Scale) -> None:
+    x, level_db, margin = sheet.grid.x, layer.level_db, 1.0
+    unknown = np.isnan(level_db)
+    whole_height = {"transform": panel.get_xaxis_transform(), "color": UNKNOWN_GREY, "lw": 0}
+    panel.fill_between(x, 0, 1, unknown, **whole_height)
+    _explain_grey(sheet, level_db)
+    panel.plot(x, level_db, color="C0")
+    if layer.std_db is not None and not unknown.all():
+        edges = level_db - layer.std_db, level_db + layer.std_db
+        band = panel.fill_between(x, *edges, color="C0", alpha=0.25, lw=0)
+        sheet.legend["± one standard deviation"] = band
+        margin += np.nanmedian(layer.std_db)
+    panel.set_ylim(scale[0] - margin, scale[1] + margin)
 
 
-def _finish(panel: Any, radio_map: RadioMap, grid: Grid, title: str, image: Any) -> None:
-    sites = radio_map.sites[:: math.ceil(len(radio_map.sites) / _MOST_MARKS)]
-    panel.set_title(title.replace("$", r"\$"), fontsize=10)
-    panel.tick_params(labelsize=8)
-    panel.xaxis.set_major_locator(MaxNLocator(5))
-    panel.set_xlim(grid.extent[:2])
-    if image is None:
-        along_the_foot = panel.get_xaxis_transform()
-        panel.plot(sites[:, 0], np.full(len(sites), 0.03), "k|", transform=along_the_foot)
-        panel.grid(alpha=0.3)
-        return
-    if len(sites) <= 300:
-        panel.scatter(*sites[:, :2].T, s=11, c="white", edgecolors="black", linewidths=0.5)
+def _draw_points(sheet: Sheet, place: _Place, truth: Layer, points: Array, scale: Scale) -> Any:
+    panel = sheet.panel(*place[:2], f"{truth.name}: truth", place[2])
+    if sheet.grid.y is None:
+        panel.plot(points[:, 0], truth.level_db, ".", markersize=3)
+        panel.set_ylim(scale[0] - 1, scale[1] + 1)
+        return panel
+    panel.set_facecolor(UNKNOWN_GREY)
+    colouring = {"cmap": LEVEL_COLOURS, "vmin": scale[0], "vmax": scale[1]}
+    dots = panel.scatter(*points[:, :2].T, c=truth.level_db, s=7, linewidths=0, **colouring)
+    sheet.colour_bar(*place[:2], dots, "dB")
+    return panel
+
+
+def _explain_grey(sheet: Sheet, values: Array) -> None:
+    if np.isnan(values).any():
+        sheet.legend["unknown: no reading near"] = Patch(color=UNKNOWN_GREY)
+
+
+def _mark_sites(sheet: Sheet, panel: Any, sites: Array, faint: bool = False) -> None:
+    """A dense track would hide the levels, so it is `faint` if another panel shows it."""
+    label, marks = f"{len(sites):,} site{'s' * (len(sites) > 1)}", thinned(sites, _MOST_MARKS)
+    if sheet.grid.y is None:
+        foot = np.full(len(marks), 0.03)
+        (line,) = panel.plot(marks[:, 0], foot, "k|", transform=panel.get_xaxis_transform())
+        sheet.legend[label] = line
+    elif len(sites) <= _FEW_SITES:
+        (sheet.legend[label],) = panel.plot(*marks[:, :2].T, ls="", **_SITE)
     else:
-        panel.scatter(*sites[:, :2].T, s=1, c="white", alpha=0.5, linewidths=0)
-    panel.set_ylim(grid.extent[2:])
-    panel.set_aspect("equal")
-    panel.yaxis.set_major_locator(MaxNLocator(5))
-    bar = panel.figure.colorbar(image, cax=panel.inset_axes([1.03, 0, 0.045, 1]))
-    bar.ax.set_title("dB", fontsize=8)
-    bar.ax.tick_params(labelsize=8)
+        panel.plot(*marks[:, :2].T, ls="", **{**_TRACK, "alpha": 0.15 if faint else 0.45})
+        sheet.legend[label] = Line2D([], [], ls="", **{**_TRACK, "ms": 3, "alpha": 0.8})
+
+
+def _mark_source(sheet: Sheet, panel: Any, source: Mapping[str, Any] | None) -> None:
+    """A star; or, if the transmitter is off the panel, an arrow at the edge that points to it."""
+    if source is None:
+        return
+    low, high = np.reshape(sheet.grid.extent, (-1, 2)).T
+    offset = (np.array(source["position"][: len(low)]) - (low + high) / 2) / (high - low)
+    offset = np.append(offset, 0.43)[:2]  # on a line, near the top
+    label = "transmitter" if source["known"] else "located transmitter"
+    marker: Any = "*"
+    if np.abs(offset).max() > 0.5:
+        x, y = offset * (high - low) if len(low) == 2 else (offset[0], 0)
+        turned = np.array([1, -0.8 + 0.6j, -0.35, -0.8 - 0.6j, 1]) * complex(x, y)
+        marker, label = np.column_stack([turned.real, turned.imag]), "towards a transmitter"
+        offset *= 0.46 / np.abs(offset).max()
+    place = {"transform": panel.transAxes, "clip_on": False, "scalex": False, "scaley": False}
+    (sheet.legend[label],) = panel.plot(*(offset + 0.5), marker=marker, **place, **_SOURCE)
+
+
+def _save(
+    sheet: Sheet, path: PathLike, radio_map: RadioMap, unit: str, shown: int, channels: int
+) -> None:
+    title, frame = f"Power by the {radio_map.method} method", radio_map.frame
+    if sheet.grid.height is not None:
+        title += f", at a height of {sheet.grid.height:g} m"
+    if shown < channels:
+        title += f": the {shown} strongest of {channels} channels"
+    across = f"metres east of longitude {frame.lon:.5f}" if frame else "x (m)"
+    up = f"metres north of latitude {frame.lat:.5f}" if frame else "y (m)"
+    sheet.save(path, title, across, f"power ({unit})" if sheet.grid.y is None else up)

@@ -18,7 +18,7 @@ def write_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str, An
 
     target = writable_folder(folder)
     radio_map.save(target / "map.npz")
-    draw_map(radio_map, target / "map.png")
+    draw_map(radio_map, target / "map.png", summary.get("unit", "dB"))
     write_summary(target, radio_map, summary)
 
 
@@ -47,12 +47,22 @@ def describe_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str,
             f"Reports:   {summary['reports_accepted']} accepted, "
             f"{summary['reports_rejected']} rejected"
         )
-    return "\n".join(
-        [
-            source,
-            f"Channels:  {names}",
-            f"Fit:       {radio_map.method}, {len(radio_map.sites)} sites, "
-            f"{summary['fit_seconds']:.1f} s",
-            f"Map:       {Path(folder) / 'map.png'}",
-        ]
-    )
+    lines = [
+        source,
+        f"Channels:  {names}",
+        f"Fit:       {radio_map.method}, {len(radio_map.sites)} sites, "
+        f"{summary['fit_seconds']:.1f} s",
+    ]
+    if error := describe_error(radio_map):
+        lines.append(f"Checked:   {error}")
+    return "\n".join([*lines, f"Map:       {Path(folder) / 'map.png'}"])
+
+
+def describe_error(radio_map: RadioMap) -> str | None:
+    """The cross-validated error in words, if the fit measured one."""
+    if not (error := radio_map.details.get("cross_validation")):
+        return None
+    size = f"{error['rms_db']:.1f} dB RMS error"
+    if error["folds"]:
+        return f"{size} on held-out ground ({error['folds']}-fold cross-validation)"
+    return f"{size} on each reading before it was learned"

@@ -1,0 +1,119 @@
+"""A PNG of equal panels. No pyplot, so any thread may draw."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..core.files import PathLike, replacing
+from .grid import Grid
+
+# In inches. They are fixed, because matplotlib's own layout would double the time of a drawing.
+_LEFT, _TOP, _FOOT = 0.95, 0.45, 1.05
+_BESIDE, _ABOVE = 0.72, 0.36
+_NARROWEST = 7.6
+# matplotlib's font and text caches are shared and not safe for two threads.
+_DRAWING = threading.Lock()
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Hold this while using matplotlib."""
+    with _DRAWING, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        yield
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches, at 100 pixels an inch."""
+    figure = Figure(figsize=(width, height), dpi=100)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def literal(text: str, longest: int = 80) -> str:
+    """A name that fits, and that matplotlib will not take for mathematics."""
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - (longest + 1) // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+class Sheet:
+    """Rows and columns of panels over one grid, each with room for a title and a colour bar."""
+
+    def __init__(self, grid: Grid, rows: int, columns: int) -> None:
+        self.grid, self._rows = grid, rows
+        longest = 4.4 if rows * columns <= 2 else 3.3 if columns <= 4 else 2.4
+        aspect = 0.62 if grid.y is None else grid.shape[0] / grid.shape[1]
+        longest *= max(aspect, 1 / aspect) ** 0.25
+        self._width, self._height = longest / max(aspect, 1), longest * min(aspect, 1)
+        used = _LEFT + columns * (self._width + _BESIDE)
+        self._size = max(used, _NARROWEST), _TOP + rows * (self._height + _ABOVE) + _FOOT
+        self._left = _LEFT + (self._size[0] - used) / 2
+        self.figure = new_figure(*self._size)
+        self.legend: dict[str, Any] = {}
+
+    @property
+    def title_letters(self) -> int:
+        """About how many letters fit above a panel."""
+        return int(13 * (self._width + 0.3))
+
+    def panel(self, row: int, column: int, title: str, lowest: bool) -> Any:
+        """New axes. Only the outer ones have numbers, since all show the same ground."""
+        panel = self.figure.add_axes(self._box(row, column, 0, self._width))
+        panel.set_title(title, fontsize=9.5, y=1, pad=4)
+        panel.tick_params(labelsize=8)
+        panel.set_xlim(self.grid.extent[:2])
+        if self.grid.y is None:
+            panel.xaxis.set_major_locator(MaxNLocator(4))
+            panel.tick_params(labelbottom=lowest)
+            panel.grid(alpha=0.3)
+            return panel
+        panel.set_ylim(self.grid.extent[2:])
+        panel.set_autoscale_on(False)
+        panel.ticklabel_format(style="plain", useOffset=False)
+        digits = max(len(f"{edge:.0f}") for edge in self.grid.extent[:2])
+        across = max(int(self._width * 8 / max(digits, 5)), 1)
+        panel.xaxis.set_major_locator(MaxNLocator(across, min_n_ticks=1))
+        panel.yaxis.set_major_locator(MaxNLocator(5))
+        if not lowest:
+            panel.set_xticks([])
+        if column:
+            panel.set_yticks([])
+        return panel
+
+    def colour_bar(self, row: int, column: int, image: Any, unit: str) -> None:
+        """The scale of a panel's image, to its right."""
+        box = self._box(row, column, self._width + 0.06, 0.11)
+        bar = self.figure.colorbar(image, self.figure.add_axes(box), ticks=MaxNLocator(5))
+        bar.ax.set_title(unit, fontsize=8, y=1, pad=4, loc="left")
+        bar.ax.tick_params(labelsize=8, length=2, pad=2)
+
+    def save(self, path: PathLike, title: str, across: str, up: str) -> None:
+        """Label the sheet, add the legend and write the file."""
+        width, height = self._size
+        text = self.figure.text
+        text(0.5, 1 - 0.25 / height, title, ha="center", va="center", size=11)
+        text(0.5, (_FOOT - 0.45) / height, across, ha="center", va="center", size=9.5)
+        middle = (_FOOT + height - _TOP - _ABOVE) / 2 / height
+        text((self._left - 0.8) / width, middle, up, rotation=90, ha="center", va="center", size=9)
+        handles, labels = list(self.legend.values()), list(self.legend)
+        self.figure.legend(
+            handles, labels, loc="lower center", ncol=len(labels), fontsize=9, frameon=False
+        )
+        with replacing(path) as file:
+            self.figure.savefig(file, format="png")
+
+    def _box(
+        self, row: int, column: int, offset: float, width: float
+    ) -> tuple[float, float, float, float]:
+        left = self._left + column * (self._width + _BESIDE) + offset
+        bottom = _FOOT + (self._rows - 1 - row) * (self._height + _ABOVE)
+        across, up = self._size
+        return left / across, bottom / up, width / across, self._height / up
