@@ -184,19 +184,20 @@ def _read_all(file: IO[bytes], name: str) -> bytes:
 
 def _unzipped(content: bytes, name: str) -> bytes:
     """The one file in a zip archive; a workbook stays as it is."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [m for m in archive.infolist() if not (m.is_dir() or "__MACOSX" in m.filename)]
-        _check_size(name, sum(member.file_size for member in members))
-        names = [member.filename for member in members]
-        if "xl/workbook.xml" in names:
-            return content
-        if len(members) != 1:
-            kind = "an OpenDocument file" if "content.xml" in names else "an archive of many files"
-            raise InputError(f"{name}: is {kind}; give a CSV or xlsx file")
-        try:
-            return archive.read(members[0])
-        except RuntimeError as error:
-            raise InputError(f"{name}: is locked, or packed in an unknown way") from error
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _check_size(name, sum(member.file_size for member in archive.infolist()))
+            names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+            if "xl/workbook.xml" in names:
+                return content
+            if len(names) == 1:
+                return archive.read(names[0])
+    except InputError:
+        raise
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"{name}: is locked, damaged, or packed in an unknown way") from error
+    kind = "an OpenDocument file" if "content.xml" in names else "an archive of many files"
+    raise InputError(f"{name}: is {kind}; give a CSV or xlsx file")
 
 
 def _check_size(name: str, size: int) -> None:
