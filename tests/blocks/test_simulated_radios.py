@@ -45,7 +45,7 @@ def test_path_loss_and_shadowing_follow_their_formulas():
     assert levels == pytest.approx([-20, -90, -125], abs=0.01)
     places = np.random.RandomState(0).uniform(0, 1e5, (3000, 2))
     rough = psdmap.Scene(PLAN, exponent=0, shadowing_db=6, shadowing_m=80)
-    here, there = (10 * np.log10(rough.power(places + [step, 0])[:, :3]) for step in (0, 80))
+    here, there = (10 * np.log10(rough.power(np.add(places, [step, 0]))[:, :3]) for step in (0, 80))
     assert here.std() == pytest.approx(6, rel=0.05)
     assert np.corrcoef(here.ravel(), there.ravel())[0, 1] == pytest.approx(np.exp(-1), abs=0.05)
 

@@ -1,0 +1,84 @@
+id: psdmap_a2ic
+label: A2IC
+category: '[PSD Map]/Sensor Chain'
+flags: [python]
+
+parameters:
+-   id: sample_rate
+    label: Sample Rate (Hz)
+    dtype: real
+    default: 'samp_rate'
+-   id: center_freq
+    label: Center Frequency (Hz)
+    dtype: real
+    default: '462.7e6'
+-   id: measurements
+    label: Measurements
+    dtype: int
+    default: '8'
+-   id: taps
+    label: Length (samples)
+    dtype: int
+    default: '64'
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '1'
+-   id: matrix
+    label: Matrix
+    dtype: enum
+    default: 'gaussian'
+    options: [gaussian, random_demodulator]
+    option_labels: [Gaussian, Random demodulator]
+-   id: compression
+    label: Compression (ratio)
+    dtype: int
+    default: '8'
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ 1 <= measurements <= 512 }
+- ${ seed >= 0 }
+- ${ 1 <= taps <= 1024 }
+- ${ compression >= 1 and taps % compression == 0 }
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: stream
+    dtype: complex
+
+templates:
+    imports: from gnuradio import psdmap
+    make: |-
+        psdmap.a2ic(
+            ${sample_rate},
+            ${center_freq},
+            measurements=${measurements},
+            taps=${taps},
+            seed=${seed},
+            matrix='${matrix}',
+            compression=${compression},
+        )
+    callbacks:
+    - set_sample_rate(${sample_rate})
+    - set_center_freq(${center_freq})
+
+documentation: |-
+    An analog-to-information converter: multiplies each block of samples by random compression matrices.
+
+    Input: IQ samples. Output: the matrices' outputs, interleaved, for a Power Integrator. A stream tag tells the later blocks what they are.
+
+    Sample Rate, Center Frequency: those of the radio before this block. Use the same variables for both.
+
+    Measurements, Length: the number of matrices, and the samples in a block.
+
+    Matrix: Gaussian entries, or a random demodulator (chips, then integrate and dump).
+
+    Compression: input samples for each output. It must divide the length.
+
+    Seed: picks the coefficients. The fusion centre rebuilds them from it. Give each sensor its own.
+
+file_format: 1

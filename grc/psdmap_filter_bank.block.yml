@@ -1,0 +1,62 @@
+id: psdmap_filter_bank
+label: Channel Filter Bank
+category: '[PSD Map]/Sensor Chain'
+flags: [python]
+
+parameters:
+-   id: sample_rate
+    label: Sample Rate (Hz)
+    dtype: real
+    default: 'samp_rate'
+-   id: center_freq
+    label: Center Frequency (Hz)
+    dtype: real
+    default: '462.7e6'
+-   id: bandplan
+    label: Band Plan
+    dtype: file_open
+    default: 'psdmap.example_file("bandplan.toml")'
+-   id: taps
+    label: Least Length (samples)
+    dtype: int
+    default: '64'
+    hide: part
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ len(bandplan) > 0 }
+- ${ 1 <= taps <= 16384 }
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: stream
+    dtype: complex
+
+templates:
+    imports: from gnuradio import psdmap
+    make: |-
+        psdmap.filter_bank(
+            ${sample_rate},
+            ${center_freq},
+            bandplan=${bandplan},
+            taps=${taps},
+        )
+    callbacks:
+    - set_sample_rate(${sample_rate})
+    - set_center_freq(${center_freq})
+
+documentation: |-
+    Runs a selective filter, with 80 dB of rejection, for each channel that lies in the sampled band.
+
+    Input: IQ samples. Output: the filters' outputs, interleaved, for a Power Integrator. A stream tag tells the later blocks what they are.
+
+    Sample Rate, Center Frequency: those of the radio before this block. Use the same variables for both.
+
+    Band Plan: a TOML file of channels.
+
+    Least Length: the filters are longer if the narrowest channel needs it.
+
+file_format: 1

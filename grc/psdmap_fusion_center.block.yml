@@ -1,0 +1,244 @@
+id: psdmap_fusion_center
+label: PSD Fusion Center
+category: '[PSD Map]'
+flags: [python]
+
+parameters:
+-   id: bandplan
+    label: Band Plan
+    dtype: file_open
+    default: 'psdmap.example_file("bandplan.toml")'
+-   id: generic_channels
+    label: Generic Channels
+    dtype: int
+    default: '8'
+    hide: ${ 'none' if not bandplan else 'all' }
+-   id: output_dir
+    label: Result Folder
+    dtype: string
+    default: 'psdmap-result'
+-   id: refit_seconds
+    label: Refit Pause (s)
+    dtype: real
+    default: '10'
+-   id: resume
+    label: Old Journal
+    dtype: enum
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [Go on from it, Set it aside]
+    hide: part
+-   id: method
+    label: Method
+    category: Estimator
+    dtype: enum
+    default: 'log'
+    options: [log, svm, ridge, online]
+    option_labels: [Log (Gaussian process in dB), SVM, Ridge, Online]
+-   id: half_life_s
+    label: Half-Life (s)
+    category: Estimator
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if method == 'log' else 'all' }
+-   id: kernel
+    label: Kernel
+    category: Estimator
+    dtype: enum
+    default: 'gaussian'
+    options: [gaussian, exponential, matern32, matern52, tps]
+    option_labels: [Gaussian, Exponential, Matern 3/2, Matern 5/2, Thin-plate spline]
+    hide: ${ 'none' if method != 'log' else 'all' }
+-   id: kernel_width
+    label: Kernel Width (m^2)
+    category: Estimator
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if method != 'log' and kernel != 'tps' else 'all' }
+-   id: regularization
+    label: Regularization (lambda)
+    category: Estimator
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if method != 'log' else 'all' }
+-   id: coupling
+    label: Channel Coupling
+    category: Estimator
+    dtype: raw
+    default: '0.0'
+    hide: ${ 'part' if method != 'log' else 'all' }
+-   id: loss
+    label: Loss
+    category: Estimator
+    dtype: enum
+    default: 'l1'
+    options: [l1, l2]
+    option_labels: [L1, Squared]
+    hide: ${ 'part' if method in ('svm', 'online') else 'all' }
+-   id: basis
+    label: Basis
+    category: Estimator
+    dtype: enum
+    default: 'none'
+    options: [none, constant, path_loss, own]
+    option_labels: [None, Constant, Path loss, Your own]
+    hide: ${ 'part' if method in ('svm', 'ridge') else 'all' }
+-   id: own_basis
+    label: Own Basis
+    category: Estimator
+    dtype: raw
+    default: '"basis.csv"'
+    hide: ${ 'part' if method in ('svm', 'ridge') and basis == 'own' else 'all' }
+-   id: path_loss_exponent
+    label: Path-Loss Exponent
+    category: Estimator
+    dtype: real
+    default: '3.0'
+    hide: ${ 'part' if method in ('svm', 'ridge') and basis == 'path_loss' else 'all' }
+-   id: path_loss_delta
+    label: Path-Loss Delta (m^exponent)
+    category: Estimator
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if method in ('svm', 'ridge') and basis == 'path_loss' else 'all' }
+-   id: nonnegative
+    label: Non-Negativity
+    category: Estimator
+    dtype: enum
+    default: 'off'
+    options: ['off', virtual, hard]
+    option_labels: ['Off', Virtual measurements, Hard constraints]
+    hide: ${ 'part' if method in ('svm', 'ridge') else 'all' }
+-   id: solver
+    label: Solver
+    category: Estimator
+    dtype: enum
+    default: 'auto'
+    options: [auto, osqp]
+    option_labels: [Automatic, OSQP]
+    hide: ${ 'part' if method in ('svm', 'ridge') else 'all' }
+-   id: validation_folds
+    label: Validation Folds
+    category: Estimator
+    dtype: int
+    default: '5'
+    hide: ${ 'part' if method != 'online' else 'all' }
+-   id: step_size
+    label: Step Size (mu)
+    category: Estimator
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if method == 'online' else 'all' }
+-   id: step_schedule
+    label: Steps
+    category: Estimator
+    dtype: enum
+    default: 'sqrt'
+    options: [sqrt, constant]
+    option_labels: [mu / sqrt(t), Constant]
+    hide: ${ 'part' if method == 'online' else 'all' }
+-   id: max_terms
+    label: Sites Remembered
+    category: Estimator
+    dtype: int
+    default: '5000'
+    hide: ${ 'part' if method == 'online' else 'all' }
+
+asserts:
+- ${ refit_seconds >= 0 }
+- ${ 1 <= generic_channels <= 512 }
+- ${ half_life_s is None or half_life_s > 0 }
+- ${ not (method == 'online' and kernel == 'tps') }
+- ${ validation_folds == 0 or validation_folds >= 2 }
+- ${ max_terms >= 1 }
+
+inputs:
+-   domain: message
+    id: reports
+
+outputs:
+-   domain: message
+    id: map
+    optional: true
+
+templates:
+    imports: from gnuradio import psdmap
+    make: |-
+        psdmap.fusion_center(
+            bandplan=${bandplan},
+            generic_channels=None if ${bandplan} else ${generic_channels},
+            output_dir=${output_dir},
+            refit_seconds=${refit_seconds},
+            resume=${resume},
+            method='${method}',
+        % if method == 'log':
+            half_life_s=${half_life_s},
+        % else:
+            kernel='${kernel}',
+        % if kernel != 'tps':
+            kernel_width=${kernel_width},
+        % endif
+            regularization=${regularization},
+            coupling=${coupling},
+        % endif
+        % if method in ('svm', 'online'):
+            loss='${loss}',
+        % endif
+        % if method in ('svm', 'ridge'):
+        % if basis == 'own':
+            basis=${own_basis},
+        % elif basis != 'none':
+            basis='${basis}',
+        % endif
+        % if basis == 'path_loss':
+            path_loss_exponent=${path_loss_exponent},
+            path_loss_delta=${path_loss_delta},
+        % endif
+            nonnegative='${nonnegative}',
+            solver='${solver}',
+        % endif
+        % if method == 'online':
+            step_size=${step_size},
+            step_schedule='${step_schedule}',
+            max_terms=${max_terms},
+        % else:
+            validation_folds=${validation_folds},
+        % endif
+        )
+    callbacks:
+    - set_refit_seconds(${refit_seconds})
+
+documentation: |-
+    Learns a map of power over space and frequency from the reports of any number of sensors, which may differ in front end, rate and tuning. It refits in the background, and once more when the last sensor ends or the graph stops.
+
+    Input: report PDUs. Output: a PDU after each fit, whose bytes are the map; psdmap.map_from_pdu opens it.
+
+    Band Plan: a TOML file of channels. Left empty, the sampled band is mapped as that many equal Generic Channels.
+
+    Result Folder: gets map.npz, map.png, summary.json and the journal reports.sqlite. Left empty, nothing is written.
+
+    Refit Pause: the time between fits; 0 fits only at the end.
+
+    Old Journal: whether the reports that the folder already holds count. One that is set aside is renamed, and never deleted.
+
+    Method: Log is right in dB, gives an uncertainty and needs no tuning. SVM, Ridge and Online are the paper's estimators, which are linear in power.
+
+    Half-Life: a reading this old counts half, so that the map follows changes. None never forgets.
+
+    Kernel, Kernel Width, Regularization: the paper's k, sigma^2 and lambda. None chooses by cross-validation; a list gives each channel its own.
+
+    Channel Coupling: the correlation between channels, from 0 to 1, or a matrix.
+
+    Loss: the distance outside a quantizer's cell, or its square.
+
+    Basis: a parametric part. Path loss is 1 / (delta + distance^exponent) from the band plan's transmitters. Your own is a table's file name, or a function of the positions.
+
+    Non-Negativity: penalises or forbids negative power at the sensors.
+
+    Solver: what solves the quadratic program.
+
+    Validation Folds: of the error in the summary; 0 skips it.
+
+    Step Size, Steps, Sites Remembered: the online method's gradient steps, and the bound on its memory.
+
+file_format: 1

@@ -1,0 +1,118 @@
+id: psdmap_quantizer
+label: Report Quantizer
+category: '[PSD Map]/Sensor Chain'
+flags: [python]
+
+parameters:
+-   id: sensor_id
+    label: Sensor ID
+    dtype: string
+    default: 's1'
+-   id: units
+    label: Position Given In
+    dtype: enum
+    default: 'metres'
+    options: [metres, degrees]
+    option_labels: [Metres, Degrees]
+    hide: part
+-   id: position
+    label: Position (m)
+    dtype: real_vector
+    default: '(0, 0)'
+    hide: ${ 'none' if units == 'metres' else 'all' }
+-   id: latlon
+    label: Latitude, Longitude (deg)
+    dtype: real_vector
+    default: '(40.7649, -111.8421)'
+    hide: ${ 'none' if units == 'degrees' else 'all' }
+-   id: quantizer
+    label: Quantizer
+    dtype: enum
+    default: 'db'
+    options: [db, uniform, equal_probability, none]
+    option_labels: [Even in dB, Even in power, Equal probability, None (32-bit floats)]
+    hide: part
+-   id: bits
+    label: Bits per Measurement
+    dtype: int
+    default: '8'
+    hide: ${ 'none' if quantizer != 'none' else 'all' }
+-   id: range_db
+    label: Range (dB)
+    dtype: real_vector
+    default: '(-100, 20)'
+    hide: ${ 'none' if quantizer != 'none' else 'all' }
+-   id: thresholds_db
+    label: Thresholds (dB)
+    dtype: real_vector
+    default: '[]'
+    hide: ${ 'part' if quantizer == 'equal_probability' else 'all' }
+-   id: training_windows
+    label: Training (windows)
+    dtype: int
+    default: '32'
+    hide: ${ 'part' if quantizer == 'equal_probability' and not len(thresholds_db) else 'all' }
+-   id: calibration_db
+    label: Calibration (dB)
+    dtype: real
+    default: '0'
+    hide: part
+
+asserts:
+- ${ len(sensor_id) > 0 }
+- ${ units != 'metres' or 1 <= len(position) <= 3 }
+- ${ units != 'degrees' or (2 <= len(latlon) <= 3 and abs(latlon[0]) <= 90 and abs(latlon[1]) <= 180) }
+- ${ 1 <= bits <= 16 }
+- ${ len(range_db) == 2 and range_db[0] < range_db[1] }
+- ${ not quantizer == 'equal_probability' or len(thresholds_db) in (0, 2**bits - 1) }
+- ${ training_windows >= 1 }
+
+inputs:
+-   domain: stream
+    dtype: float
+
+outputs:
+-   domain: message
+    id: reports
+
+templates:
+    imports: from gnuradio import psdmap
+    make: |-
+        psdmap.quantizer(
+            ${sensor_id},
+        % if units == 'degrees':
+            latlon=${latlon},
+        % else:
+            position=${position},
+        % endif
+            quantizer='${quantizer}',
+            bits=${bits},
+            range_db=${range_db},
+        % if quantizer == 'equal_probability':
+            thresholds_db=list(${thresholds_db}) or None,
+            training_windows=${training_windows},
+        % endif
+            calibration_db=${calibration_db},
+        )
+    callbacks:
+    - ${ 'set_latlon(%s)' % latlon if units == 'degrees' else 'set_position(%s)' % position }
+    - set_bits(${bits})
+    - set_range_db(${range_db})
+    - set_calibration_db(${calibration_db})
+
+documentation: |-
+    Quantizes each window's powers and publishes them as a report.
+
+    Input: from a Power Integrator. Output: report PDUs, for a PSD Fusion Center.
+
+    Sensor ID: a name that no other sensor in the network has.
+
+    Position: x[, y[, z]] in metres, or latitude, longitude[, altitude in metres]. All sensors of one map use the same kind.
+
+    Quantizer: how the cells are spread over Range, with 1 to 16 Bits. A level under the range is sent as not heard, and one over it as clipped.
+
+    Thresholds: the 2^bits - 1 cell edges of the equal-probability quantizer. Left empty, they are learned from the first windows, which are sent even in dB.
+
+    Calibration: added to every level. Without it, samples of magnitude 1 are 0 dB; with the right one, levels are in dBm.
+
+file_format: 1

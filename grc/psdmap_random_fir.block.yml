@@ -1,0 +1,67 @@
+id: psdmap_random_fir
+label: Random FIR Filters
+category: '[PSD Map]/Sensor Chain'
+flags: [python]
+
+parameters:
+-   id: sample_rate
+    label: Sample Rate (Hz)
+    dtype: real
+    default: 'samp_rate'
+-   id: center_freq
+    label: Center Frequency (Hz)
+    dtype: real
+    default: '462.7e6'
+-   id: measurements
+    label: Measurements
+    dtype: int
+    default: '8'
+-   id: taps
+    label: Length (samples)
+    dtype: int
+    default: '64'
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '1'
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ 1 <= measurements <= 512 }
+- ${ seed >= 0 }
+- ${ 1 <= taps <= 16384 }
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: stream
+    dtype: complex
+
+templates:
+    imports: from gnuradio import psdmap
+    make: |-
+        psdmap.random_fir(
+            ${sample_rate},
+            ${center_freq},
+            measurements=${measurements},
+            taps=${taps},
+            seed=${seed},
+        )
+    callbacks:
+    - set_sample_rate(${sample_rate})
+    - set_center_freq(${center_freq})
+
+documentation: |-
+    Runs complex Gaussian FIR filters of unit energy.
+
+    Input: IQ samples. Output: the filters' outputs, interleaved, for a Power Integrator. A stream tag tells the later blocks what they are.
+
+    Sample Rate, Center Frequency: those of the radio before this block. Use the same variables for both.
+
+    Measurements, Length: the number of filters, and the taps of each.
+
+    Seed: picks the coefficients. The fusion centre rebuilds them from it. Give each sensor its own.
+
+file_format: 1

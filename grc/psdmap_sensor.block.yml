@@ -1,0 +1,214 @@
+id: psdmap_sensor
+label: PSD Sensor
+category: '[PSD Map]'
+flags: [python]
+
+parameters:
+-   id: sensor_id
+    label: Sensor ID
+    dtype: string
+    default: 's1'
+-   id: sample_rate
+    label: Sample Rate (Hz)
+    dtype: real
+    default: 'samp_rate'
+-   id: center_freq
+    label: Center Frequency (Hz)
+    dtype: real
+    default: '462.7e6'
+-   id: units
+    label: Position Given In
+    dtype: enum
+    default: 'metres'
+    options: [metres, degrees]
+    option_labels: [Metres, Degrees]
+    hide: part
+-   id: position
+    label: Position (m)
+    dtype: real_vector
+    default: '(0, 0)'
+    hide: ${ 'none' if units == 'metres' else 'all' }
+-   id: latlon
+    label: Latitude, Longitude (deg)
+    dtype: real_vector
+    default: '(40.7649, -111.8421)'
+    hide: ${ 'none' if units == 'degrees' else 'all' }
+-   id: window
+    label: Window (samples)
+    dtype: int
+    default: '100000'
+-   id: front_end
+    label: Front End
+    category: Front End
+    dtype: enum
+    default: 'random_fir'
+    options: [random_fir, a2ic, filter_bank]
+    option_labels: [Random FIR filters, A2IC, Filter bank]
+-   id: bandplan
+    label: Band Plan
+    category: Front End
+    dtype: file_open
+    default: 'psdmap.example_file("bandplan.toml")'
+    hide: ${ 'none' if front_end == 'filter_bank' else 'all' }
+-   id: measurements
+    label: Measurements
+    category: Front End
+    dtype: int
+    default: '8'
+    hide: ${ 'none' if front_end != 'filter_bank' else 'all' }
+-   id: taps
+    label: Length (samples)
+    category: Front End
+    dtype: int
+    default: '64'
+    hide: part
+-   id: matrix
+    label: Matrix
+    category: Front End
+    dtype: enum
+    default: 'gaussian'
+    options: [gaussian, random_demodulator]
+    option_labels: [Gaussian, Random demodulator]
+    hide: ${ 'part' if front_end == 'a2ic' else 'all' }
+-   id: compression
+    label: Compression (ratio)
+    category: Front End
+    dtype: int
+    default: '8'
+    hide: ${ 'part' if front_end == 'a2ic' else 'all' }
+-   id: seed
+    label: Seed
+    category: Front End
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if front_end != 'filter_bank' else 'all' }
+-   id: quantizer
+    label: Quantizer
+    category: Quantizer
+    dtype: enum
+    default: 'db'
+    options: [db, uniform, equal_probability, none]
+    option_labels: [Even in dB, Even in power, Equal probability, None (32-bit floats)]
+    hide: part
+-   id: bits
+    label: Bits per Measurement
+    category: Quantizer
+    dtype: int
+    default: '8'
+    hide: ${ 'none' if quantizer != 'none' else 'all' }
+-   id: range_db
+    label: Range (dB)
+    category: Quantizer
+    dtype: real_vector
+    default: '(-100, 20)'
+    hide: ${ 'none' if quantizer != 'none' else 'all' }
+-   id: thresholds_db
+    label: Thresholds (dB)
+    category: Quantizer
+    dtype: real_vector
+    default: '[]'
+    hide: ${ 'part' if quantizer == 'equal_probability' else 'all' }
+-   id: training_windows
+    label: Training (windows)
+    category: Quantizer
+    dtype: int
+    default: '32'
+    hide: ${ 'part' if quantizer == 'equal_probability' and not len(thresholds_db) else 'all' }
+-   id: calibration_db
+    label: Calibration (dB)
+    category: Quantizer
+    dtype: real
+    default: '0'
+    hide: part
+
+asserts:
+- ${ len(sensor_id) > 0 }
+- ${ sample_rate > 0 }
+- ${ units != 'metres' or 1 <= len(position) <= 3 }
+- ${ units != 'degrees' or (2 <= len(latlon) <= 3 and abs(latlon[0]) <= 90 and abs(latlon[1]) <= 180) }
+- ${ 1 <= measurements <= 512 }
+- ${ 1 <= taps <= window }
+- ${ not front_end == 'a2ic' or (compression >= 1 and taps % compression == 0) }
+- ${ 1 <= bits <= 16 }
+- ${ len(range_db) == 2 and range_db[0] < range_db[1] }
+- ${ not quantizer == 'equal_probability' or len(thresholds_db) in (0, 2**bits - 1) }
+- ${ training_windows >= 1 }
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: message
+    id: reports
+
+templates:
+    imports: from gnuradio import psdmap
+    make: |-
+        psdmap.sensor(
+            ${sensor_id},
+            sample_rate=${sample_rate},
+            center_freq=${center_freq},
+        % if units == 'degrees':
+            latlon=${latlon},
+        % else:
+            position=${position},
+        % endif
+            window=${window},
+            front_end='${front_end}',
+        % if front_end == 'filter_bank':
+            bandplan=${bandplan},
+        % endif
+            measurements=${measurements},
+            taps=${taps},
+        % if front_end == 'a2ic':
+            matrix='${matrix}',
+            compression=${compression},
+        % endif
+            seed=${seed},
+            quantizer='${quantizer}',
+            bits=${bits},
+            range_db=${range_db},
+        % if quantizer == 'equal_probability':
+            thresholds_db=list(${thresholds_db}) or None,
+            training_windows=${training_windows},
+        % endif
+            calibration_db=${calibration_db},
+        )
+    callbacks:
+    - set_sample_rate(${sample_rate})
+    - set_center_freq(${center_freq})
+    - ${ 'set_latlon(%s)' % latlon if units == 'degrees' else 'set_position(%s)' % position }
+    - set_window(${window})
+    - set_bits(${bits})
+    - set_range_db(${range_db})
+    - set_calibration_db(${calibration_db})
+
+documentation: |-
+    Filters IQ, integrates the power of each output and publishes a quantized report for each full window. It gives the powers of the block-by-block chain at a fraction of the cost.
+
+    Input: IQ samples. Output: report PDUs, for a PSD Fusion Center.
+
+    Sensor ID: a name that no other sensor in the network has.
+
+    Sample Rate, Center Frequency: those of the radio before this block. Use the same variables for both.
+
+    Position: x[, y[, z]] in metres, or latitude, longitude[, altitude in metres]. All sensors of one map use the same kind.
+
+    Window: the input samples that one report averages. Longer is more exact: the error falls as one over its square root.
+
+    Front End: a filter bank has a selective filter for each channel of the band plan, and reads a weak channel beside a strong one. Random FIR filters and the A2IC need no plan at the sensor, and suit channels of similar level.
+
+    Measurements, Length: the number of random filters or matrices, and the samples that each spans. A filter bank uses longer filters if its channels need them.
+
+    Matrix, Compression: the A2IC's kind of matrix, and its input samples for each output.
+
+    Seed: picks the random filters. None derives it from the sensor's ID, so that sensors differ.
+
+    Quantizer: how the cells are spread over Range, with 1 to 16 Bits. A level under the range is sent as not heard, and one over it as clipped.
+
+    Thresholds: the 2^bits - 1 cell edges of the equal-probability quantizer. Left empty, they are learned from the first windows, which are sent even in dB.
+
+    Calibration: added to every level. Without it, samples of magnitude 1 are 0 dB; with the right one, levels are in dBm.
+
+file_format: 1
