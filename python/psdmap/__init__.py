@@ -34,6 +34,7 @@ _MODULE_OF = {
     "quantizer": "blocks.quantizer",
     "sensor": "blocks.sensor",
     "fusion_center": "blocks.fusion_center",
+    "report_publisher": "blocks.report_publisher",
     "scene_source": "blocks.scene_source",
     "sensor_network": "blocks.sensor_network",
     "map_from_pdu": "blocks.pdu",

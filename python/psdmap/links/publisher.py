@@ -1,0 +1,142 @@
+"""Sends reports to a broker, and keeps each until the broker has taken it for a centre."""
+
+import secrets
+import threading
+import time
+from collections import Counter, deque
+from typing import Any
+
+from ..core.errors import InputError, PsdmapError
+from ..core.report import Report
+from .broker import Broker
+from .connection import POLL_S, Connection, exchange, hang_up
+from .packer import Packer
+
+MAX_QUEUED_REPORTS = 100_000
+_PATIENCE_S = 10.0
+"""At the end, how long to go on trying after the last report got through."""
+
+_MOST_IN_FLIGHT = 256
+_ASK_AGAIN_S = 0.5
+_NO_SUBSCRIBER = 16
+
+
+class Publisher(Connection):
+    """Call `send` from any thread between `start` and `finish`.
+
+    Attributes:
+        delivered: how many reports the broker has acknowledged.
+        lost: how many will never arrive, by cause.
+    """
+
+    def __init__(self, broker: Broker) -> None:
+        self.delivered = 0
+        self.lost = Counter[str]()
+        self._said_lost = Counter[str]()
+        self._queue: deque[Report] = deque()
+        self._in_flight: dict[int, Report | None] = {}
+        self._counting = threading.Lock()
+        self._packer = Packer()
+        self._progress_at = 0.0
+        self._unheard_at: float | None = None
+        super().__init__(broker, "report_publisher")
+
+    def send(self, report: Report) -> None:
+        """Queue a report. A full queue gives up its oldest."""
+        with self._counting:
+            is_full = len(self._queue) >= MAX_QUEUED_REPORTS
+            if is_full:
+                self._queue.popleft()
+            self._queue.append(report)
+        if is_full:
+            self.lose(f"more than {MAX_QUEUED_REPORTS:,} reports were waiting for the broker")
+
+    def lose(self, cause: str) -> None:
+        """Count a report that cannot be sent, and log why."""
+        self.log.warn(f"lost a report: {cause}")
+        with self._counting:
+            self.lost[cause if cause in self.lost or len(self.lost) < 20 else "other causes"] += 1
+
+    def finish(self) -> None:
+        """Deliver what is queued. Raises `PsdmapError` if any report has been lost."""
+        self._progress_at = time.monotonic()
+        super().finish()
+        if self._queue:
+            cause = f"the broker at {self.broker} could not be reached"
+            if self._unheard_at is not None:
+                cause = f"no fusion centre has subscribed to {self.broker.topic} at {self.broker}"
+            self.lost[cause] += len(self._queue)
+            self._queue.clear()
+        lost, self._said_lost = self.lost - self._said_lost, self.lost.copy()
+        if lost:
+            causes = "; ".join(f"{count:,} because {cause}" for cause, count in lost.items())
+            raise PsdmapError(f"some reports were not delivered: {causes}")
+
+    def _is_over(self) -> bool:
+        if not self._ending.is_set():
+            return False
+        is_done = not self._queue and not self._in_flight
+        return is_done or time.monotonic() - self._progress_at > _PATIENCE_S
+
+    def _serve(self) -> None:
+        self._unheard_at = None
+        client = self._connect(f"psdmap{secrets.token_hex(8)}", is_fresh=True)
+        client.on_publish = self._on_answer
+        window = min(getattr(self._offer, "ReceiveMaximum", _MOST_IN_FLIGHT), _MOST_IN_FLIGHT)
+        self._packer.start_over()
+        self._unheard: list[Report] = []
+        try:
+            while not self._is_over():
+                # A report may need a setup frame as well.
+                while self._queue and self._may_send(max(window - 1, 1)):
+                    self._publish(client)
+                exchange(client, POLL_S)
+        finally:
+            hang_up(client)
+            self._requeue([*self._unheard, *filter(None, self._in_flight.values())])
+            self._in_flight.clear()
+
+    def _may_send(self, window: int) -> bool:
+        """While no centre listens, one report at a time asks whether one has come."""
+        if self._unheard_at is None:
+            return len(self._in_flight) < window
+        return not self._in_flight and time.monotonic() - self._unheard_at > _ASK_AGAIN_S
+
+    def _publish(self, client: Any) -> None:
+        with self._counting:
+            report = self._queue.popleft()
+        try:
+            *setups, (topic, frame) = self._packer.pack(report)
+        except InputError as error:
+            self.lose(str(error))
+            return
+        prefix = self.broker.topic
+        for subtopic, setup in setups:
+            self._in_flight[client.publish(f"{prefix}/{subtopic}", setup, 1, retain=True).mid] = (
+                None
+            )
+        self._in_flight[client.publish(f"{prefix}/{topic}", frame, 1).mid] = report
+
+    def _on_answer(self, client: Any, _: Any, number: int, reason: Any, __: Any) -> None:
+        report = self._in_flight.pop(number, None)
+        if reason.is_failure:
+            self._packer.start_over()
+            self._progress_at = time.monotonic()
+            if report:
+                self.lose(f"the broker refuses them under the topic {self.broker.topic} ({reason})")
+        elif report and reason.value == _NO_SUBSCRIBER:
+            # The broker has thrown it away, so it is still ours to deliver.
+            if self._unheard_at is None:
+                self.log.warn(f"no fusion centre has subscribed at {self.broker} yet; reports wait")
+            self._unheard_at = time.monotonic()
+            self._unheard.append(report)
+        elif report:
+            self.delivered += 1
+            self._progress_at, self._unheard_at = time.monotonic(), None
+        if self._unheard and (not self._in_flight or self._unheard_at is None):
+            self._requeue(self._unheard)
+            self._unheard = []
+
+    def _requeue(self, reports: list[Report]) -> None:
+        with self._counting:
+            self._queue.extendleft(reversed(reports))
