@@ -171,7 +171,9 @@ def check_window(window: Any, front_end: FrontEnd) -> int:
 def front_end_metadata(front_end: FrontEnd) -> dict[str, Any]:
     """A front end's keys, as reports and stream tags carry them."""
     values = {"front_end" if key == "kind" else key: v for key, v in vars(front_end).items()}
-    return {key: value for key, value in values.items() if key not in _PLAIN or value != _PLAIN[key]}
+    return {
+        key: value for key, value in values.items() if key not in _PLAIN or value != _PLAIN[key]
+    }
 
 
 def front_end_from(metadata: Mapping[str, Any]) -> FrontEnd:

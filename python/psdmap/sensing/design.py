@@ -31,14 +31,19 @@ class Design:
     def front_end(self, window: int | None = None) -> FrontEnd:
         """The front end. A filter bank's filters are kept well short of the window, if given."""
         tuning = self.sample_rate, self.center_freq
-        clear: dict[str, Any] = {"remove_dc": self.remove_dc, "usable_fraction": self.usable_fraction}
+        clear: dict[str, Any] = {
+            "remove_dc": self.remove_dc,
+            "usable_fraction": self.usable_fraction,
+        }
         if checks.choice("front_end", self.kind, KINDS) == "filter_bank":
             if self.plan is None:
                 raise InputError("the filter_bank front end needs a bandplan")
             longest = checks.integer("window", window, 1, MAX_WINDOW) // 4 if window else MAX_TAPS
             return filter_bank(self.plan, *tuning, self.taps, longest, **clear)
         compressing = (self.matrix, self.compression) if self.kind == "a2ic" else (None, None)
-        return FrontEnd(self.kind, *tuning, self.measurements, self.taps, self.seed, *compressing, **clear)
+        return FrontEnd(
+            self.kind, *tuning, self.measurements, self.taps, self.seed, *compressing, **clear
+        )
 
 
 def seed_of(name: str) -> int:
