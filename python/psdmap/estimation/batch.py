@@ -130,7 +130,7 @@ def _refuse_if_too_large(group: _Group, all_sites: int) -> None:
     sites, rank = len(group.rows.sites), group.rows.rank
     if settings.nonnegative != "off":
         sites, rank = all_sites, all_sites * channels
-    kernels = min(np.size(settings.kernel_width), channels) * sites**2
+    kernels = min(np.size(settings.kernel_width or 1), channels) * sites**2
     basis = sites * channels * sum(term.size for term in group.estimator.terms)
     if max(rank**2, kernels, basis) > MAX_RANK**2:
         others = " or ".join(name for name in ("log", "online") if name in SETTINGS_OF)
