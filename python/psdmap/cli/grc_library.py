@@ -30,7 +30,7 @@ def our_blocks() -> Iterator[None]:
 
     def is_news(record: logging.LogRecord) -> bool:
         message = record.getMessage()
-        return not ("overwritten by" in message and ours in message)
+        return not ("overwritten by" in message and 'id "psdmap_' in message)
 
     loader_log = logging.getLogger("gnuradio.grc.core.platform.block_loader")
     loader_log.addFilter(is_news)
