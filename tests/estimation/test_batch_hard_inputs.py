@@ -93,6 +93,7 @@ def test_channels_unseen_or_never_told_apart_are_named(options):
     radio_map = fit(replace(data, phi=phi), **options)
     assert "No measurement sees channel b:" in notes_of(radio_map)
     assert "cannot tell channels c, d apart" in notes_of(radio_map)
+    assert "on one line" not in notes_of(radio_map)
     assert not radio_map.power(probes(2))[:, 1].any()
 
 

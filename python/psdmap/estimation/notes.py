@@ -17,15 +17,9 @@ _LOOSE = 1e4
 def of_channels(channels: Sequence[str], overlap: Array) -> list[str]:
     """What `overlap`, the sum of phi phi^T over all rows, says that no measurement can tell."""
     notes = []
-    norms = np.sqrt(overlap.diagonal())
-    seen = norms > 1e-9 * norms.max()
-    if not seen.all():
-        notes.append(f"No measurement sees {_named(channels, ~seen)}: the map says nothing there.")
-    values, vectors = np.linalg.eigh(
-        overlap[np.ix_(seen, seen)] / np.outer(norms[seen], norms[seen])
-    )
-    confused = np.zeros(len(channels), bool)
-    confused[seen] = np.sum(vectors[:, values < 1e-12] ** 2, axis=1) > 1e-6
+    unseen, confused = _unseen_and_confused(overlap)
+    if unseen.any():
+        notes.append(f"No measurement sees {_named(channels, unseen)}: the map says nothing there.")
     if confused.any():
         notes.append(
             f"The measurements cannot tell {_named(channels, confused)} apart: only sums of their "
@@ -55,17 +49,21 @@ def of_batch(
     """The notes of a batch fit."""
     channels, sees = data.channels, data.phi != 0
     seen = sees.any(axis=0)
-    notes = of_channels(channels, data.phi.T @ data.phi) + of_sites(len(data.sites), tuned)
-    spline = settings.kernel == "tps"
-    cause = "the sites are too few or lie on one line or plane" if spline else ""
-    cause += ", or " * (spline and bool(settings.basis))
-    cause += "its functions are zero or alike at the sites" * bool(settings.basis)
-    if (free := seen & np.isinf(looseness)).any():
+    overlap = data.phi.T @ data.phi
+    notes = of_channels(channels, overlap) + of_sites(len(data.sites), tuned)
+    causes = {
+        "the sites are too few or lie on one line or plane": settings.kernel == "tps",
+        "its functions are zero or alike at the sites": bool(settings.basis),
+    }
+    cause = ", or ".join(text for text, possible in causes.items() if possible)
+    # Channels that cannot be told apart share their basis too, and have their own note.
+    held = seen & ~_unseen_and_confused(overlap)[1]
+    if (free := held & np.isinf(looseness)).any():
         notes.append(
             f"The basis of {_named(channels, free)} is not fully determined, because {cause}. "
             "The undetermined part is left at zero."
         )
-    if (loose := seen & ~free & (looseness > _LOOSE)).any():
+    if (loose := held & ~free & (looseness > _LOOSE)).any():
         notes.append(
             f"The basis of {_named(channels, loose)} is barely determined: nearly, {cause}. "
             "Away from the sites the map can be far off."
@@ -88,6 +86,16 @@ def of_batch(
             "sites, and so only approximates it."
         )
     return notes
+
+
+def _unseen_and_confused(overlap: Array) -> tuple[Array, Array]:
+    norms = np.sqrt(overlap.diagonal())
+    seen = norms > 1e-9 * norms.max()
+    cosines = overlap[np.ix_(seen, seen)] / np.outer(norms[seen], norms[seen])
+    values, vectors = np.linalg.eigh(cosines)
+    confused = np.zeros(len(seen), bool)
+    confused[seen] = np.sum(vectors[:, values < 1e-12] ** 2, axis=1) > 1e-6
+    return ~seen, confused
 
 
 def _named(channels: Sequence[str], mask: Array) -> str:
