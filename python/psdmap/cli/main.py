@@ -16,6 +16,8 @@ COMMANDS = {
     "simulate": "try a sensor design on a synthetic scene or on your own survey",
     "map": "fit a map to surveys, measurement tables or a journal",
     "query": "print a saved map's values at the positions in a table",
+    "export": "write a saved map as GeoTIFF, KMZ, GeoJSON, CSV, a report or a picture",
+    "fuse": "run a fusion centre on the reports at an MQTT broker",
     "reproduce": "run the paper's five experiments and test its claims",
     "companion": "start GNU Radio Companion with the psdmap blocks",
     "grcc": "compile a flowgraph that uses the psdmap blocks",

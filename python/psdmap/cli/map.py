@@ -11,7 +11,7 @@ from pathlib import Path
 from ..core.bandplan import BandPlan
 from ..core.files import replacing, writable_folder
 from ..estimation import fit
-from ..export import describe_result, write_result
+from ..export import describe_result, write_report, write_result
 from ..readers import read_inputs
 from ..readers.bandplan_file import bandplan_text
 from .fit_options import add_fit_options, fit_settings
@@ -54,9 +54,12 @@ def run(args: argparse.Namespace) -> None:
     for note in radio_map.details.get("notes", ()):
         _log.warning("%s", note)
     write_result(folder, radio_map, summary)
+    with ProgressBar() as progress:
+        report = write_report(folder, radio_map, summary, inputs.measurements, progress)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
     print(describe_result(folder, radio_map, summary))
+    print(f"Report:    {report}")
 
 
 def _save_proposal(plan: BandPlan, folder: Path) -> Path:

@@ -12,7 +12,7 @@ from ..core import checks, front_end, quantizer
 from ..core.errors import InputError
 from ..core.units import Array, to_db
 from ..data import example_file
-from ..export import describe_result, write_summary
+from ..export import describe_result, write_report, write_summary
 from ..export.grid import Grid
 from ..export.pictures import draw_comparison
 from ..sensing import response
@@ -76,6 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
     draw_comparison(radio_map, drawn_db, drawn_at, picture)
     write_summary(picture.parent, radio_map, summary)
     print(describe_result(arguments.output, radio_map, summary))
+    print(f"Report:    {write_report(picture.parent, radio_map, summary)}")
     print(f"Truth:     {picture}")
     print(_describe_score(summary, arguments))
 

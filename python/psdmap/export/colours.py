@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from matplotlib import colormaps
 
 from ..core.units import Array
 
@@ -13,6 +14,11 @@ _NARROWEST_LEVELS_DB = 6.0
 _NARROWEST_STD_DB = 1.0
 
 Scale = tuple[float, float]
+
+
+def palette(colours: str) -> Array:
+    """(256, 3) bytes of red, green and blue, from the low end of a scale to the high."""
+    return np.ascontiguousarray(colormaps[colours](np.arange(256), bytes=True)[:, :3])
 
 
 def level_scale(level_db: Array) -> Scale:

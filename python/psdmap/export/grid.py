@@ -21,10 +21,12 @@ class Grid:
 
     @classmethod
     def around(cls, sites: Array, cells: int) -> "Grid":
-        """Near-square cells over the sites and a margin, with `cells` along the longer side."""
+        """Square cells over the sites and a margin, with `cells` along the longer side."""
         low, high = sites[:, :2].min(axis=0), sites[:, :2].max(axis=0)
         longest = float(np.max(high - low)) or 2 * _LONE_SITE_REACH_M
         sides = np.maximum(high - low, _FLATTEST * longest) + 2 * _MARGIN * longest
+        cell = sides.max() / cells
+        sides = np.maximum(np.ceil(sides / cell - 1e-9), 2) * cell
         # A height that was flown: the mean of two levels might have no reading near it.
         height = float(np.sort(sites[:, 2])[len(sites) // 2]) if sites.shape[1] == 3 else None
         return cls.over((low + high - sides) / 2, (low + high + sides) / 2, cells, height)
@@ -45,13 +47,26 @@ class Grid:
         return (1 if self.y is None else len(self.y)), len(self.x)
 
     @property
+    def size(self) -> int:
+        """The number of cells."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def step(self) -> float:
+        """The side of a cell along x."""
+        return float(self.x[-1] - self.x[0]) / (len(self.x) - 1)
+
+    @property
     def points(self) -> Array:
         """Every cell centre, row by row from the lowest y."""
-        if self.y is None:
-            return self.x[:, None]
-        columns = [axis.ravel() for axis in np.meshgrid(self.x, self.y)]
+        return self.centres(0, self.size)
+
+    def centres(self, start: int, stop: int) -> Array:
+        """`points[start:stop]`, without the memory for the others."""
+        row, column = np.divmod(np.arange(start, min(stop, self.size)), len(self.x))
+        columns = [self.x[column]] if self.y is None else [self.x[column], self.y[row]]
         if self.height is not None:
-            columns.append(np.full(len(columns[0]), self.height))
+            columns.append(np.full(len(row), self.height))
         return np.column_stack(columns)
 
     @property

@@ -14,28 +14,28 @@ from ..core.radio_map import RadioMap
 from ..core.units import Array
 from .colours import LEVEL_COLOURS, STD_COLOURS, UNKNOWN_GREY, Scale, level_scale, std_scale
 from .grid import Grid
-from .sampling import Layer, has_std, layers, measured_channels, strongest, thinned, transmitters
+from .sampling import Layer, has_std, layers, strongest, thinned, transmitters
 from .sheet import Sheet, drawing, literal
+from .view import View
 
 _MOST_CELLS = 140
 _MOST_VALUES = 100_000
+_FINEST = 1000
 _ALL_CHANNELS_UP_TO = 24
 _STRONGEST_SHOWN = 12
 _MOST_MARKS = 5000
 _FEW_SITES = 300
 _SITE: dict[str, Any] = {"marker": "o", "ms": 3.2, "mfc": "white", "mec": "black", "mew": 0.5}
 _TRACK: dict[str, Any] = {"marker": "o", "ms": 1.1, "mfc": "black", "mew": 0, "alpha": 0.45}
-_SOURCE: dict[str, Any] = {"ms": 11, "mfc": "#ff2d55", "mec": "white", "mew": 0.7, "ls": ""}
+_SOURCE: dict[str, Any] = {"mfc": "#ff2d55", "mec": "white", "mew": 0.7, "ls": ""}
 
 
-def draw_map(
-    radio_map: RadioMap, path: PathLike, unit: str = "dB", grid: Grid | None = None
-) -> None:
+def draw_map(view: View, path: PathLike) -> None:
     """Each channel's level and, under it, its standard deviation."""
-    measured = measured_channels(radio_map)
-    names = _shown(radio_map, measured)
-    grid = grid or picture_grid(radio_map, len(names))
-    sampled = list(layers(radio_map, grid.points, names))
+    radio_map, unit = view.radio_map, view.unit
+    names = _shown(radio_map, view.channels)
+    grid = view.grid(_cells(len(names)), _FINEST)
+    sampled = list(layers(radio_map, grid, names, view.everywhere, view.progress))
     paired = has_std(radio_map) and grid.y is not None
     if paired:
         spread = std_scale(layer.std_db for layer in sampled if layer.std_db is not None)
@@ -51,7 +51,7 @@ def draw_map(
                 image = _draw_cells(sheet, panel, layer.std_db, spread, STD_COLOURS)
                 sheet.colour_bar(*lower[:2], image, "dB")
                 _mark_sites(sheet, panel, radio_map.sites)
-        _save(sheet, path, radio_map, unit, len(names), len(measured))
+        _save(sheet, path, radio_map, unit, len(names), len(view.channels))
 
 
 def draw_comparison(
@@ -64,7 +64,7 @@ def draw_comparison(
     signals = [name for name in radio_map.channels if name != NOISE]
     names = _shown(radio_map, signals)
     grid = truth_at if isinstance(truth_at, Grid) else Grid.around(truth_at, _cells(len(names)))
-    sampled = list(layers(radio_map, grid.points, names))
+    sampled = list(layers(radio_map, grid, names))
     with drawing():
         sheet, places = _arrange(grid, len(names), paired=True)
         for layer, (upper, lower) in zip(sampled, places, strict=True):
@@ -82,16 +82,12 @@ def draw_comparison(
         _save(sheet, path, radio_map, "dB", len(names), len(signals))
 
 
-def picture_grid(radio_map: RadioMap, channels: int) -> Grid:
-    """A grid that is as fine as so many small panels need."""
-    return Grid.around(radio_map.sites, _cells(channels))
-
-
 _Place = tuple[int, int, bool]
 """A panel's row and column, and whether it is the lowest of its column."""
 
 
 def _cells(channels: int) -> int:
+    """As fine as so many small panels need."""
     return min(_MOST_CELLS, math.isqrt(_MOST_VALUES // channels))
 
 
@@ -202,7 +198,8 @@ def _mark_source(sheet: Sheet, panel: Any, source: Mapping[str, Any] | None) -> 
         marker, label = np.column_stack([turned.real, turned.imag]), "towards a transmitter"
         offset *= 0.46 / np.abs(offset).max()
     place = {"transform": panel.transAxes, "clip_on": False, "scalex": False, "scaley": False}
-    (sheet.legend[label],) = panel.plot(*(offset + 0.5), marker=marker, **place, **_SOURCE)
+    style = {**_SOURCE, "marker": marker, "ms": 8 if sheet.is_crowded else 11}
+    (sheet.legend[label],) = panel.plot(*(offset + 0.5), **place, **style)
 
 
 def _save(

@@ -1,12 +1,16 @@
 """The result folder: `map.npz`, `map.png` and `summary.json`, each replaced atomically."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..core.errors import InputError
 from ..core.files import PathLike, replacing, writable_folder
+from ..core.measurements import Measurements
 from ..core.radio_map import RadioMap
+from ..core.units import Progress, no_progress
+from .view import View
 
 SUMMARY_VERSION = 1
 _MOST_NAMES = 8
@@ -18,8 +22,23 @@ def write_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str, An
 
     target = writable_folder(folder)
     radio_map.save(target / "map.npz")
-    draw_map(radio_map, target / "map.png", summary.get("unit", "dB"))
+    draw_map(View.of(radio_map, summary), target / "map.png")
     write_summary(target, radio_map, summary)
+
+
+def write_report(
+    folder: PathLike,
+    radio_map: RadioMap,
+    summary: Mapping[str, Any],
+    measurements: Measurements | None = None,
+    progress: Progress = no_progress,
+) -> Path:
+    """Add `report.html` to a result folder, and give its path."""
+    from .report import write_page
+
+    path = Path(folder).expanduser() / "report.html"
+    write_page(View.of(radio_map, summary, progress=progress), path, measurements)
+    return path
 
 
 def write_summary(folder: PathLike, radio_map: RadioMap | None, summary: Mapping[str, Any]) -> None:
@@ -32,7 +51,26 @@ def write_summary(folder: PathLike, radio_map: RadioMap | None, summary: Mapping
     if radio_map is not None:
         content["details"] = dict(radio_map.details)
     with replacing(Path(folder) / "summary.json") as file:
-        file.write(json.dumps(content, indent=2, ensure_ascii=False).encode() + b"\n")
+        # A file's name need not be Unicode. Its stray bytes become JSON's own escapes.
+        text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def read_summary(source: PathLike) -> dict[str, Any]:
+    """The summary of a result folder or of its `map.npz`; empty for a map that has none."""
+    given = Path(source).expanduser()
+    path = (given if given.is_dir() else given.parent) / "summary.json"
+    if not path.exists() or not (given.is_dir() or given.name == "map.npz"):
+        return {}
+    try:
+        summary = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged ({error}); remove it to do without") from error
+    if not isinstance(summary, dict) or summary.get("version") != SUMMARY_VERSION:
+        raise InputError(f"{path}: is no summary that this release reads; remove it to do without")
+    return summary
 
 
 def describe_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str, Any]) -> str:
@@ -40,15 +78,8 @@ def describe_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str,
     names = ", ".join(radio_map.channels[:_MOST_NAMES])
     if len(radio_map.channels) > _MOST_NAMES:
         names += f" and {len(radio_map.channels) - _MOST_NAMES} more"
-    if "rows_used" in summary:
-        source = f"Rows:      {summary['rows_used']} used, {summary['rows_dropped']} dropped"
-    else:
-        source = (
-            f"Reports:   {summary['reports_accepted']} accepted, "
-            f"{summary['reports_rejected']} rejected"
-        )
     lines = [
-        source,
+        *(f"{what + ':':<11}{counts}" for what, counts in describe_sources(summary)),
         f"Channels:  {names}",
         f"Fit:       {radio_map.method}, {len(radio_map.sites)} sites, "
         f"{summary['fit_seconds']:.1f} s",
@@ -56,6 +87,15 @@ def describe_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str,
     if error := describe_error(radio_map):
         lines.append(f"Checked:   {error}")
     return "\n".join([*lines, f"Map:       {Path(folder) / 'map.png'}"])
+
+
+def describe_sources(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """What went into a map, and how much of it was used."""
+    if "rows_used" in summary:
+        yield "Rows", f"{summary['rows_used']} used, {summary['rows_dropped']} dropped"
+    if "reports_accepted" in summary:
+        accepted, rejected = summary["reports_accepted"], summary["reports_rejected"]
+        yield "Reports", f"{accepted} accepted, {rejected} rejected"
 
 
 def describe_error(radio_map: RadioMap) -> str | None:

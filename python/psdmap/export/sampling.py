@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..core.radio_map import RadioMap
-from ..core.units import Array
+from ..core.units import Array, Progress, no_progress
 from ..estimation.log.field import LogField
 
+_POINTS_AT_ONCE = 1 << 17
 _VALUES_AT_ONCE = 1 << 21
 _VALUES_HELD = 1 << 25
 _SITES_FOR_STRENGTH = 200
@@ -23,17 +24,67 @@ class Layer(NamedTuple):
     std_db: Array | None
 
 
+class Cells(Protocol):
+    """Places in a map's metres, made a few at a time."""
+
+    @property
+    def size(self) -> int:
+        """How many there are."""
+
+    def centres(self, start: int, stop: int) -> Array:
+        """Those with these indices."""
+
+
 def layers(
-    radio_map: RadioMap, points: Array, names: Sequence[str], everywhere: bool = False
+    radio_map: RadioMap,
+    cells: Cells,
+    names: Sequence[str],
+    everywhere: bool = False,
+    progress: Progress = no_progress,
 ) -> Iterator[Layer]:
-    """Each named channel in turn, so that memory does not grow with their number.
+    """Each named channel in turn, so that memory does not grow with their number."""
+    # The log method's channels are independent. The others' come all at once, so many are kept.
+    together = 1 if has_std(radio_map) else max(_VALUES_HELD // cells.size, 1)
+    step = points_at_once(1 if has_std(radio_map) else len(radio_map.channels))
+    for first in range(0, len(names), together):
+        group = names[first : first + together]
+        values = np.empty((1 + has_std(radio_map), len(group), cells.size), np.float32)
+        for start in range(0, cells.size, step):
+            progress("Drawing", first * cells.size + start * len(group), len(names) * cells.size)
+            points = cells.centres(start, start + step)
+            values[:, :, start : start + step] = sample(radio_map, points, group, everywhere)
+        for k, name in enumerate(group):
+            yield Layer(name, values[0, k], values[1, k] if len(values) > 1 else None)
+
+
+def sample(radio_map: RadioMap, points: Array, names: Sequence[str], everywhere: bool) -> Array:
+    """(level and, if the method has one, standard deviation; channel; point), in dB.
 
     Unknown ground is not evaluated at all, unless `everywhere` asks for the guess there.
     """
-    # The log method's channels are independent. The others' come all at once, so many are kept.
-    together = 1 if isinstance(radio_map.field, LogField) else max(_VALUES_HELD // len(points), 1)
-    for start in range(0, len(names), together):
-        yield from _group(radio_map, points, names[start : start + together], everywhere)
+    field, wanted = radio_map.field, [radio_map.channels.index(name) for name in names]
+    values = np.full((1 + has_std(radio_map), len(names), len(points)), np.nan)
+
+    def known(part: RadioMap) -> Array:
+        return np.flatnonzero(np.ones(len(points)) if everywhere else part.supported(points)[:, 0])
+
+    if not isinstance(field, LogField):
+        if len(rows := known(radio_map)):
+            values[0][:, rows] = radio_map.power_db(points[rows])[:, wanted].T
+        return values
+    for k, m in enumerate(wanted):
+        own, floor = LogField(field.channels[m : m + 1]), radio_map.floor[m : m + 1]
+        alone = replace(radio_map, channels=(names[k],), field=own, floor=floor)
+        if len(rows := known(alone)):
+            # The standard deviation first, because the field then has the level as well.
+            values[1, k, rows] = own.std_db(points[rows])[:, 0]
+            values[0, k, rows] = alone.power_db(points[rows])[:, 0]
+    return values
+
+
+def points_at_once(channels: int) -> int:
+    """How many points to `sample` at a time, for so many channels."""
+    return min(_POINTS_AT_ONCE, _VALUES_AT_ONCE // channels)
 
 
 def has_std(radio_map: RadioMap) -> bool:
@@ -68,29 +119,3 @@ def transmitters(radio_map: RadioMap) -> dict[str, dict[str, Any]]:
 def thinned(rows: Array, most: int) -> Array:
     """At most `most` rows, evenly spaced."""
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
-
-
-def _group(
-    radio_map: RadioMap, points: Array, names: Sequence[str], everywhere: bool
-) -> Iterator[Layer]:
-    wanted = [radio_map.channels.index(name) for name in names]
-    if isinstance(radio_map.field, LogField):
-        field = LogField([radio_map.field.channels[m] for m in wanted])
-        floor = radio_map.floor[wanted]
-        radio_map = replace(radio_map, channels=tuple(names), field=field, floor=floor)
-        wanted = list(range(len(names)))
-    known = np.arange(len(points))
-    if not everywhere:
-        # The channels of a group share their ground, so the first speaks for all.
-        first = replace(radio_map, channels=radio_map.channels[:1])
-        known = known[first.supported(points)[:, 0]]
-    level_db = np.full((len(names), len(points)), np.nan)
-    std_db = level_db.copy() if has_std(radio_map) else None
-    step = max(_VALUES_AT_ONCE // len(radio_map.channels), 1)
-    for start in range(0, len(known), step):
-        rows = known[start : start + step]
-        if std_db is not None:  # first, because the field then has the level as well
-            std_db[:, rows] = np.asarray(radio_map.std_db(points[rows]))[:, wanted].T
-        level_db[:, rows] = radio_map.power_db(points[rows])[:, wanted].T
-    for k, name in enumerate(names):
-        yield Layer(name, level_db[k], None if std_db is None else std_db[k])

@@ -37,6 +37,11 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
+def round_ticks(most: int) -> MaxNLocator:
+    """Ticks at multiples of 1, 2 or 5."""
+    return MaxNLocator(most, steps=[1, 2, 5, 10])
+
+
 def literal(text: str, longest: int = 80) -> str:
     """A name that fits, and that matplotlib will not take for mathematics."""
     if len(text) > longest:
@@ -48,8 +53,8 @@ class Sheet:
     """Rows and columns of panels over one grid, each with room for a title and a colour bar."""
 
     def __init__(self, grid: Grid, rows: int, columns: int) -> None:
-        self.grid, self._rows = grid, rows
-        longest = 4.4 if rows * columns <= 2 else 3.3 if columns <= 4 else 2.4
+        self.grid, self._rows, self.is_crowded = grid, rows, columns > 4
+        longest = 4.4 if rows * columns <= 2 else 2.4 if self.is_crowded else 3.3
         aspect = 0.62 if grid.y is None else grid.shape[0] / grid.shape[1]
         longest *= max(aspect, 1 / aspect) ** 0.25
         self._width, self._height = longest / max(aspect, 1), longest * min(aspect, 1)
@@ -71,7 +76,7 @@ class Sheet:
         panel.tick_params(labelsize=8)
         panel.set_xlim(self.grid.extent[:2])
         if self.grid.y is None:
-            panel.xaxis.set_major_locator(MaxNLocator(4))
+            panel.xaxis.set_major_locator(round_ticks(5))
             panel.tick_params(labelbottom=lowest)
             panel.grid(alpha=0.3)
             return panel
@@ -80,8 +85,8 @@ class Sheet:
         panel.ticklabel_format(style="plain", useOffset=False)
         digits = max(len(f"{edge:.0f}") for edge in self.grid.extent[:2])
         across = max(int(self._width * 8 / max(digits, 5)), 1)
-        panel.xaxis.set_major_locator(MaxNLocator(across, min_n_ticks=1))
-        panel.yaxis.set_major_locator(MaxNLocator(5))
+        panel.xaxis.set_major_locator(round_ticks(across + 1))
+        panel.yaxis.set_major_locator(round_ticks(6))
         if not lowest:
             panel.set_xticks([])
         if column:
@@ -91,7 +96,7 @@ class Sheet:
     def colour_bar(self, row: int, column: int, image: Any, unit: str) -> None:
         """The scale of a panel's image, to its right."""
         box = self._box(row, column, self._width + 0.06, 0.11)
-        bar = self.figure.colorbar(image, self.figure.add_axes(box), ticks=MaxNLocator(5))
+        bar = self.figure.colorbar(image, self.figure.add_axes(box), ticks=round_ticks(6))
         bar.ax.set_title(unit, fontsize=8, y=1, pad=4, loc="left")
         bar.ax.tick_params(labelsize=8, length=2, pad=2)
 

@@ -1,0 +1,97 @@
+"""Coverage as GeoJSON (RFC 7946): the ground on which a channel reaches a level."""
+
+import json
+import logging
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import contourpy
+import numpy as np
+import pyproj
+from scipy.ndimage import maximum_filter
+
+from ..core.files import PathLike, replacing
+from ..core.units import Array
+from .colours import LEVEL_COLOURS, level_scale, palette
+from .lonlat import LonLatBox, lonlat_boxes
+from .sampling import layers
+from .view import View
+
+_STEPS_DB = (1, 2, 5, 10, 20, 50)
+_MOST_STEPS = 8
+# A contour through a cell's very centre could touch itself, which makes a polygon invalid.
+_CLEARANCE_DB = 0.005
+_ROUNDING_IN_CELLS = 1e-5
+_EARTH = pyproj.Geod(ellps="WGS84")
+_log = logging.getLogger(__name__)
+
+
+def write_coverage(view: View, path: PathLike) -> None:
+    """A feature for each channel and level, the lowest first so that it is drawn beneath."""
+    count = 0
+    with replacing(path) as file:
+        file.write(b'{"type":"FeatureCollection","features":[')
+        for count, feature in enumerate(_features(view), 1):
+            text = json.dumps(feature, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
+            file.write(b"," * (count > 1) + b"\n" + text.encode())
+        file.write(b"\n]}\n")
+    if not count:
+        _log.warning("%s: is empty, because no known ground reaches these levels", path)
+
+
+def _features(view: View) -> Iterator[dict[str, Any]]:
+    assert view.radio_map.frame
+    boxes = lonlat_boxes(view.grid(), view.radio_map.frame)
+    sides = [
+        layers(view.radio_map, b, view.channels, view.everywhere, view.progress) for b in boxes
+    ]
+    colours = palette(LEVEL_COLOURS)
+    for parts in zip(*sides, strict=True):
+        low, high = level_scale(np.concatenate([part.level_db for part in parts]))
+        for level in view.levels_db or _round_levels(low, high):
+            polygons = [
+                polygon
+                for box, part in zip(boxes, parts, strict=True)
+                for polygon in _polygons(box, part.level_db.reshape(box.shape) - level)
+            ]
+            if not polygons:
+                continue
+            rings = (ring for polygon in polygons for ring in polygon)
+            area_m2 = sum(_EARTH.polygon_area_perimeter(*ring.T)[0] for ring in rings)
+            shade = round(255 * np.clip((level - low) / (high - low), 0, 1))
+            properties = {"channel": parts[0].name, "level_db": level, "unit": view.unit}
+            if boxes[0].height is not None:
+                properties["height_m"] = boxes[0].height
+            # The sum is signed, holes being negative, and known only up to the whole globe.
+            properties["area_m2"] = round(area_m2 % (4 * math.pi * 6_371_007.181**2), 2)
+            properties["fill"] = f"#{colours[shade].tobytes().hex()}"
+            coordinates = [[ring.tolist() for ring in polygon] for polygon in polygons]
+            geometry = {"type": "MultiPolygon", "coordinates": coordinates}
+            yield {"type": "Feature", "properties": properties, "geometry": geometry}
+
+
+def _round_levels(low: float, high: float) -> list[float]:
+    step = next((s for s in _STEPS_DB if high - low <= s * _MOST_STEPS), _STEPS_DB[-1])
+    return [float(step * k) for k in range(math.floor(low / step), math.floor(high / step) + 1)]
+
+
+def _polygons(box: LonLatBox, margin_db: Array) -> list[list[Array]]:
+    """Where the margin is not negative: outer rings anticlockwise, each followed by its holes."""
+    unknown = np.isnan(margin_db)
+    size = np.where(unknown, 0, np.clip(np.abs(margin_db), _CLEARANCE_DB, 1000))
+    # Unknown ground mirrors its neighbour, which puts the edge of coverage between the two.
+    mirrored = -np.maximum(maximum_filter(size, 3), _CLEARANCE_DB)
+    values = np.where(unknown, mirrored, np.copysign(size, margin_db))
+    # The outermost cells reach the box's edge, so that two boxes meet at the date line.
+    lon = np.concatenate([[box.west], box.longitudes, [box.east]])
+    lat = np.concatenate([[box.south], box.latitudes, [box.north]])
+    padded = np.pad(values, 1, mode="edge")
+    generator = contourpy.contour_generator(lon, lat, padded, fill_type="OuterOffset")
+    filled: Any = generator.filled(0, 1e9)
+    cell_degrees = min(lon[1] - lon[0], lat[1] - lat[0]) * 2
+    decimals = math.ceil(-math.log10(cell_degrees * _ROUNDING_IN_CELLS))
+    return [
+        np.split(np.round(points, decimals), offsets[1:-1])
+        for points, offsets in zip(*filled, strict=True)
+    ]

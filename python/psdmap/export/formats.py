@@ -1,0 +1,113 @@
+"""Picks the format by a file's name, and refuses what a map cannot be written as."""
+
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..core.errors import InputError
+from ..core.files import PathLike, writable_folder
+from ..core.radio_map import RadioMap
+from .view import MOST_VALUES, View
+
+
+class Format(NamedTuple):
+    """A kind of file. Its writer is imported when it is needed, as some take long to load."""
+
+    title: str
+    module: str
+    writer: str
+    needs_area: bool = False
+    needs_globe: bool = False
+    most_values: int = MOST_VALUES
+
+
+_GEOTIFF = Format("GeoTIFF", "geotiff", "write_geotiff", needs_area=True)
+FORMATS = {
+    ".tif": _GEOTIFF,
+    ".tiff": _GEOTIFF,
+    ".kmz": Format("KMZ", "kmz", "write_kmz", needs_area=True, needs_globe=True),
+    ".geojson": Format("GeoJSON", "coverage", "write_coverage", needs_area=True, needs_globe=True),
+    ".csv": Format("CSV", "grid_table", "write_grid_table"),
+    # A browser holds all of a report in memory.
+    ".html": Format("a report", "report", "write_page", most_values=10_000_000),
+    ".png": Format("PNG", "pictures", "draw_map"),
+}
+
+
+def export_map(
+    radio_map: RadioMap,
+    path: PathLike,
+    *,
+    channels: Sequence[str] | None = None,
+    cells: int | None = None,
+    height_m: float | None = None,
+    levels_db: Sequence[float] | None = None,
+    origin: Sequence[float] | None = None,
+    everywhere: bool = False,
+    summary: Mapping[str, Any] | None = None,
+) -> None:
+    """Write a map as .tif, .kmz, .geojson, .csv, .html or .png, as `gr-psdmap export` does.
+
+    Args:
+        channels: by default, all that are known somewhere.
+        cells: how many along the longer side of the grid.
+        height_m: where to cut a 3-D map; by default at the sites' median height.
+        levels_db: the levels of GeoJSON's contours; by default, round ones for each channel.
+        origin: (latitude, longitude) of x = y = 0, which puts a map in metres on the globe.
+        everywhere: write the map's guess on unknown ground too.
+        summary: as in `summary.json`; it gives the unit, and a report its account of the inputs.
+    """
+    view = View.of(
+        radio_map,
+        summary or {},
+        channels=channels,
+        cells=cells,
+        height_m=height_m,
+        levels_db=levels_db,
+        origin=origin,
+        everywhere=everywhere,
+    )
+    check_outputs(view, [path])
+    write_output(view, path)
+
+
+def check_outputs(view: View, paths: Sequence[PathLike]) -> None:
+    """Raise now whatever would stop one of these files, and make their folders."""
+    kinds = [_format_of(path) for path in paths]
+    if view.levels_db and FORMATS[".geojson"] not in kinds:
+        raise InputError("--levels sets the contours of a .geojson file, and none is asked for")
+    for path, kind in zip(paths, kinds, strict=True):
+        try:
+            _check(view, kind)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+    for path in paths:
+        if Path(path).expanduser().is_dir():
+            raise InputError(f"{path}: is a folder, but a file's name is needed")
+        writable_folder(Path(path).parent)
+
+
+def write_output(view: View, path: PathLike) -> None:
+    """Write one file that `check_outputs` has passed."""
+    kind = _format_of(path)
+    writer = getattr(import_module(f".{kind.module}", __package__), kind.writer)
+    writer(view, Path(path).expanduser())
+
+
+def _format_of(path: PathLike) -> Format:
+    if (suffix := Path(path).suffix.lower()) not in FORMATS:
+        raise InputError(f"{path}: the name must end in one of {', '.join(FORMATS)}")
+    return FORMATS[suffix]
+
+
+def _check(view: View, kind: Format) -> None:
+    if kind.needs_area and view.radio_map.dimensions == 1:
+        raise InputError(f"{kind.title} needs an area, and this map lies on a line; try .csv")
+    if kind.needs_globe and not view.radio_map.frame:
+        raise InputError(
+            f"{kind.title} needs latitude and longitude, and this map is in metres; "
+            "--origin LAT,LON says where x = 0, y = 0 is"
+        )
+    if view.cells:
+        view.require_size(view.grid(), kind.most_values)

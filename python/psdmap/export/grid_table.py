@@ -1,0 +1,40 @@
+"""A map's grid as CSV."""
+
+import csv
+import io
+
+import numpy as np
+
+from ..core.files import PathLike, replacing
+from .sampling import has_std, points_at_once, sample
+from .view import View
+
+_ROWS_FORMATTED_AT_ONCE = 1024
+
+
+def write_grid_table(view: View, path: PathLike) -> None:
+    """A row for each cell, with `query`'s columns. Unknown ground has empty cells."""
+    radio_map, grid = view.radio_map, view.grid()
+    axes = [*(("lat", "lon", "alt") if radio_map.frame else "xyz")][: radio_map.dimensions]
+    kinds = ["db", "std_db"][: 1 + has_std(radio_map)]
+    names = [_as_text(f"{name}_{kind}") for name in view.channels for kind in kinds]
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow([*axes, *names])
+    line = ",".join(["%.13g"] * len(axes) + ["%.3f"] * len(names)) + "\n"
+    step = points_at_once(len(radio_map.channels))
+    with replacing(path) as file:
+        file.write(header.getvalue().encode())
+        for start in range(0, grid.size, step):
+            view.progress("Drawing", start, grid.size)
+            points = grid.centres(start, start + step)
+            values = sample(radio_map, points, view.channels, view.everywhere)
+            places = radio_map.frame.to_latlon(points) if radio_map.frame else points
+            table = np.hstack([places, values.T.reshape(len(points), -1)])
+            for rows in np.array_split(table, -(-len(table) // _ROWS_FORMATTED_AT_ONCE)):
+                text = (line * len(rows)) % tuple(rows.ravel().tolist())
+                file.write(text.replace("nan", "").encode())
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name like =cmd(), even after spaces."""
+    return f"'{name}" if name.lstrip()[0] in "=+-@" else name

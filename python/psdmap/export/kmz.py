@@ -1,0 +1,140 @@
+"""A map as a KMZ file for Google Earth: an overlay a channel, one of them shown at a time."""
+
+import html
+import io
+import zipfile
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.image import imsave
+
+from ..core.files import PathLike, replacing
+from ..core.geography import GeoFrame
+from ..core.units import Array
+from .colours import LEVEL_COLOURS, STD_COLOURS, Scale, level_scale, palette, std_scale
+from .lonlat import LonLatBox, lonlat_boxes
+from .sampling import layers, thinned, transmitters
+from .sheet import drawing, literal, new_figure, round_ticks
+from .view import View
+
+_MOST_SITES = 2000
+_TRANSLUCENT = "c0ffffff"
+
+
+def write_kmz(view: View, path: PathLike) -> None:
+    """Pictures are numbered, since a channel's name may be anything but a file's."""
+    radio_map, frame, grid = view.radio_map, view.radio_map.frame, view.grid()
+    assert frame
+    boxes = lonlat_boxes(grid, frame)
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    height = "" if grid.height is None else f" at a height of {grid.height:g} m"
+    document = _add(root, "Document", name=f"Radio map{height}", open="1")
+    _add_styles(document)
+    chooser = _add(document, "Folder", name="Channels", open="1", styleUrl="#one")
+    pictures: dict[str, bytes] = {}
+    sides = [layers(radio_map, b, view.channels, view.everywhere, view.progress) for b in boxes]
+    for parts in zip(*sides, strict=True):
+        name, levels = parts[0].name, [part.level_db for part in parts]
+        scale = level_scale(np.concatenate(levels))
+        _add_layer(chooser, pictures, name, view.unit, boxes, levels, scale, LEVEL_COLOURS)
+        if stds := [part.std_db for part in parts if part.std_db is not None]:
+            title = f"{name}: std. dev."
+            _add_layer(chooser, pictures, title, "dB", boxes, stds, std_scale(stds), STD_COLOURS)
+    _add_places(document, pictures, view, frame)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        # Readers take the first KML file in the archive.
+        text = tostring(root, encoding="utf-8", xml_declaration=True)
+        archive.writestr("doc.kml", text, zipfile.ZIP_DEFLATED)
+        for name, picture in pictures.items():
+            archive.writestr(name, picture)
+
+
+def _add(parent: Element, tag: str, **children: object) -> Element:
+    element = SubElement(parent, tag)
+    for name, text in children.items():
+        SubElement(element, name).text = str(text)
+    return element
+
+
+def _add_styles(document: Element) -> None:
+    for name, kind in (("one", "radioFolder"), ("whole", "checkHideChildren")):
+        _add(SubElement(document, "Style", id=name), "ListStyle", listItemType=kind)
+    site = _add(SubElement(document, "Style", id="site"), "IconStyle", scale=0.3)
+    _add(site, "Icon", href="files/site.png")
+    # The usual balloon would show a name as HTML. This one has only the escaped description.
+    _add(SubElement(document, "Style", id="source"), "BalloonStyle", text="$[description]")
+
+
+def _add_layer(
+    chooser: Element,
+    pictures: dict[str, bytes],
+    title: str,
+    unit: str,
+    boxes: Sequence[LonLatBox],
+    values: Sequence[Array],
+    scale: Scale,
+    colours: str,
+) -> None:
+    shown = int(not pictures)
+    folder = _add(chooser, "Folder", name=title, visibility=shown, styleUrl="#whole")
+
+    def attach(overlay: Element, picture: bytes) -> None:
+        name = f"files/{len(pictures) + 1}.png"
+        pictures[name] = picture
+        _add(overlay, "Icon", href=name)
+
+    for box, part in zip(boxes, values, strict=True):
+        overlay = _add(folder, "GroundOverlay", name=title, visibility=shown, color=_TRANSLUCENT)
+        attach(overlay, _coloured(part.reshape(box.shape)[::-1], scale, colours))
+        _add(overlay, "LatLonBox", north=box.north, south=box.south, east=box.east, west=box.west)
+    legend = _add(folder, "ScreenOverlay", name="Legend", visibility=shown)
+    attach(legend, _legend(title, unit, scale, colours))
+    for tag, x, y in (("overlayXY", "0", "1"), ("screenXY", "0.01", "0.98")):
+        SubElement(legend, tag, x=x, y=y, xunits="fraction", yunits="fraction")
+
+
+def _add_places(document: Element, pictures: dict[str, bytes], view: View, frame: GeoFrame) -> None:
+    def add_point(parent: Element, lat: float, lon: float) -> None:
+        _add(parent, "Point", coordinates=f"{lon:.7f},{lat:.7f}")
+
+    for name, source in transmitters(view.radio_map).items():
+        if name in view.channels:
+            how = "given" if source["known"] else f"located to about {source['std_m']:.3g} m"
+            text = html.escape(f"Transmitter of {name}, {how}")
+            mark = _add(document, "Placemark", name=name, description=text, styleUrl="#source")
+            add_point(mark, *frame.to_latlon(source["position"])[0, :2])
+    mark = _add(document, "Placemark", name="Sites", visibility=0, styleUrl="#site")
+    sites = SubElement(mark, "MultiGeometry")
+    for lat, lon in frame.to_latlon(thinned(view.radio_map.sites, _MOST_SITES))[:, :2]:
+        add_point(sites, lat, lon)
+    radius = np.hypot(*np.mgrid[-15.5:16, -15.5:16])
+    dot = 255 * np.dstack([*[radius < 11] * 3, radius < 16]).astype(np.uint8)
+    pictures["files/site.png"] = _png(dot)
+
+
+def _coloured(values: Array, scale: Scale, colours: str) -> bytes:
+    share = np.clip((np.nan_to_num(values) - scale[0]) / (scale[1] - scale[0]), 0, 1)
+    rgb = palette(colours)[np.round(255 * share).astype(np.uint8)]
+    return _png(np.dstack([rgb, np.uint8(255) * ~np.isnan(values)]))
+
+
+def _png(rgba: Array) -> bytes:
+    file = io.BytesIO()
+    imsave(file, rgba, format="png")
+    return file.getvalue()
+
+
+def _legend(title: str, unit: str, scale: Scale, colours: str) -> bytes:
+    file = io.BytesIO()
+    with drawing():
+        figure = new_figure(3.2, 0.7)
+        axes = figure.add_axes((0.06, 0.38, 0.88, 0.22))
+        shades = ScalarMappable(Normalize(*scale), colours)
+        figure.colorbar(shades, axes, orientation="horizontal", ticks=round_ticks(6))
+        axes.set_title(f"{literal(title, 34)} ({unit})", fontsize=9, y=1)
+        axes.tick_params(labelsize=8)
+        figure.savefig(file, format="png")
+    return file.getvalue()

@@ -1,0 +1,86 @@
+"""Grids in degrees, for the formats that know no projection: KML and GeoJSON."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.geography import GeoFrame
+from ..core.units import Array
+from .grid import Grid
+
+_METRES_A_DEGREE = 111_320.0
+_OUTLINE_POINTS = 65
+
+
+@dataclass(frozen=True, eq=False)
+class LonLatBox:
+    """Equal cells of longitude and latitude, on one side of the date line."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+    shape: tuple[int, int]
+    frame: GeoFrame
+    height: float | None
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def longitudes(self) -> Array:
+        """The cells' centres, from the west."""
+        return _middles(self.west, self.east, self.shape[1])
+
+    @property
+    def latitudes(self) -> Array:
+        """The cells' centres, from the south."""
+        return _middles(self.south, self.north, self.shape[0])
+
+    def centres(self, start: int, stop: int) -> Array:
+        """Some of the cells' centres in the map's metres, row by row from the south."""
+        points = Grid(self.longitudes, self.latitudes, self.height).centres(start, stop)
+        points[:, [0, 1]] = points[:, [1, 0]]
+        return self.frame.to_metres(points)
+
+
+def lonlat_boxes(grid: Grid, frame: GeoFrame) -> list[LonLatBox]:
+    """A box that covers the grid with about as many cells; two, if the date line cuts it."""
+    west, east, south, north = _bounds(grid, frame)
+    widest = math.cos(math.radians(np.clip(0.0, south, north)))
+    sides = np.array([north - south, (east - west) * widest]) * _METRES_A_DEGREE
+    # Near a pole a box is much larger than the ground in it, and must not cost more for that.
+    cell = max(grid.step, math.sqrt(sides.prod() / (1.5 * grid.size)))
+    rows, columns = np.maximum(np.round(sides / cell), 1)
+    spans = [(west, east)] if east <= 180 else [(west, 180.0), (-180.0, east - 360)]
+    boxes = []
+    for low, high in spans:
+        shape = int(rows), max(round(columns * (high - low) / (east - west)), 1)
+        boxes.append(LonLatBox(low, high, south, north, shape, frame, grid.height))
+    return boxes
+
+
+def _bounds(grid: Grid, frame: GeoFrame) -> tuple[float, float, float, float]:
+    """West is in [-180, 180), and east is above it, beyond 180 if need be."""
+    left, right, bottom, top = grid.extent
+    corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top], [left, bottom]])
+    outline = np.linspace(corners[:-1], corners[1:], _OUTLINE_POINTS, axis=1).reshape(-1, 2)
+    # Beyond half the Earth's girth the projection has no inverse.
+    if np.hypot(*outline.T).max() > 179 * _METRES_A_DEGREE:
+        return -180.0, 180.0, -90.0, 90.0
+    lat, lon = frame.to_latlon(outline).T
+    poles = frame.to_metres([[-90, frame.lon], [90, frame.lon]])
+    has_south, has_north = np.all((poles >= corners[0]) & (poles <= corners[2]), axis=1)
+    south, north = -90.0 if has_south else float(lat.min()), 90.0 if has_north else float(lat.max())
+    lon = np.unwrap(lon, period=360)
+    if has_south or has_north or np.ptp(lon) >= 360:
+        return -180.0, 180.0, south, north
+    west = float(lon.min() + 180) % 360 - 180
+    return west, west + float(np.ptp(lon)), south, north
+
+
+def _middles(low: float, high: float, count: int) -> Array:
+    return low + (high - low) * (np.arange(count) + 0.5) / count

@@ -1,0 +1,176 @@
+// The map: its drawing, and zoom and pan by mouse, touch and keys.
+
+const MOST_ZOOM = 500;
+const DRAG_PIXELS = 4;
+const HOVER_PIXELS = 7;
+
+class MapView {
+  /** `onPick` is told of a clicked cell, and `onHover` of the place and reading pointed at. */
+  constructor(canvas, onPick, onHover) {
+    Object.assign(this, { canvas, onPick, onHover, pointers: new Map(), zoom: 1 });
+    this.centre = [(west + east) / 2, (south + north) / 2];
+    canvas.addEventListener("pointerdown", (event) => this.press(event));
+    canvas.addEventListener("pointermove", (event) => this.move(event));
+    canvas.addEventListener("pointerup", (event) => this.release(event));
+    canvas.addEventListener("pointercancel", (event) => this.pointers.delete(event.pointerId));
+    canvas.addEventListener("wheel", (event) => this.scroll(event), { passive: false });
+    canvas.addEventListener("keydown", (event) => this.key(event));
+  }
+
+  show(channel, layer, withReadings, cell) {
+    Object.assign(this, { channel, layer, withReadings, cell });
+    this.picture = isLine ? null : pictureOf(layer);
+    this.draw();
+  }
+
+  showAll() {
+    this.zoom = 1;
+    this.moveTo((west + east) / 2, (south + north) / 2);
+  }
+
+  /** Zooms so that the place `about` stays where it is on the screen. */
+  zoomBy(factor, about = this.centre) {
+    const zoom = clamp(this.zoom * factor, 1, MOST_ZOOM);
+    const shrink = this.zoom / zoom;
+    this.zoom = zoom;
+    this.moveTo(...about.map((fixed, k) => fixed + (this.centre[k] - fixed) * shrink));
+  }
+
+  moveTo(x, y) {
+    this.centre = [clamp(x, west, east), clamp(y, south, north)];
+    this.draw();
+  }
+
+  get metresPerPixel() {
+    const { width, height } = boxOf(this.canvas);
+    return Math.max((east - west) / width, isLine ? 0 : (north - south) / height) / this.zoom;
+  }
+
+  draw() {
+    const { width, height } = boxOf(this.canvas);
+    const around = (middle, pixels) =>
+      [-0.5, 0.5].map((side) => middle + side * pixels * this.metresPerPixel);
+    const up = isLine ? levelRange(this.channel) : around(this.centre[1], height);
+    const plot = (this.plot = new Plot(this.canvas, around(this.centre[0], width), up));
+    const titles = data.globe ? ["metres east", "metres north"] : ["x (m)", "y (m)"];
+    plot.frame(titles[0], isLine ? `level (${data.unit})` : titles[1]);
+    if (isLine) drawCurve(plot, this.channel);
+    else drawCells(plot, this.picture);
+    if (this.withReadings) drawReadings(plot, this.channel, this.layer, this.zoom);
+    if (this.channel.source) drawSource(plot, this.channel.source);
+    const [x, y] = centreOf(this.cell);
+    if (isLine) return plot.block(x, up[0], x, up[1], INK);
+    plot.mark(plot.x(x), plot.y(y), 7, { edge: "white", weight: 4 });
+    plot.mark(plot.x(x), plot.y(y), 7, { edge: INK, weight: 2 });
+  }
+
+  press(event) {
+    if (event.button) return;
+    this.canvas.setPointerCapture(event.pointerId);
+    this.pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
+    this.travelled = this.pointers.size > 1 ? Infinity : 0;
+  }
+
+  move(event) {
+    const [now, before] = [[event.offsetX, event.offsetY], this.pointers.get(event.pointerId)];
+    if (!before) return this.hover(...now);
+    const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+    const other = [...this.pointers].find(([id]) => id !== event.pointerId)?.[1];
+    this.pointers.set(event.pointerId, now);
+    this.travelled += apart(now, before);
+    if (other) {
+      const spread = (apart(now, other) + 1) / (apart(before, other) + 1);
+      return this.zoomBy(spread, this.plot.valuesAt(...other));
+    }
+    const [dx, dy] = now.map((pixel, k) => (pixel - before[k]) * this.metresPerPixel);
+    this.moveTo(this.centre[0] - dx, this.centre[1] + dy);
+  }
+
+  release(event) {
+    if (!this.pointers.delete(event.pointerId) || this.travelled > DRAG_PIXELS) return;
+    const cell = cellAt(...this.plot.valuesAt(event.offsetX, event.offsetY));
+    if (cell !== null) this.onPick(cell);
+  }
+
+  scroll(event) {
+    event.preventDefault();
+    const pixels = clamp(event.deltaY * (event.deltaMode ? 30 : 1), -300, 300);
+    this.zoomBy(2 ** (-pixels / 300), this.plot.valuesAt(event.offsetX, event.offsetY));
+  }
+
+  key(event) {
+    const factor = { "+": 2, "=": 2, "-": 0.5 }[event.key];
+    const steps = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
+    if (event.ctrlKey || event.metaKey || event.altKey || !(factor || steps[event.key])) return;
+    event.preventDefault();
+    const here = centreOf(this.cell);
+    if (factor) return this.zoomBy(factor, here);
+    this.onPick(cellAt(...here.map((at, k) => at + steps[event.key][k] * cellSide)) ?? this.cell);
+  }
+
+  hover(x, y) {
+    let [nearest, least] = [null, HOVER_PIXELS];
+    for (const reading of this.withReadings ? this.channel.readings : []) {
+      const distance = Math.hypot(this.plot.x(reading.x) - x, this.plot.y(reading.y) - y);
+      if (distance < least) [nearest, least] = [reading, distance];
+    }
+    this.onHover(this.plot.valuesAt(x, y), nearest);
+  }
+}
+
+/** A pixel for each cell, north up, and clear on unknown ground. */
+function pictureOf({ values, scale, palette }) {
+  const image = new ImageData(data.columns, data.rows);
+  values.forEach((value, cell) => {
+    if (Number.isNaN(value)) return;
+    const row = data.rows - 1 - Math.floor(cell / data.columns);
+    const first = 4 * (row * data.columns + (cell % data.columns));
+    image.data.set(rgbOf(value, scale, palette), first);
+    image.data[first + 3] = 255;
+  });
+  const canvas = document.createElement("canvas");
+  Object.assign(canvas, { width: data.columns, height: data.rows });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas;
+}
+
+function drawCells(plot, picture) {
+  const [left, top] = [plot.x(west), plot.y(north)];
+  plot.block(plot.across[0], plot.up[0], plot.across[1], plot.up[1], data.colours.unknown);
+  plot.pen.imageSmoothingEnabled = false;
+  plot.pen.drawImage(picture, left, top, plot.x(east) - left, plot.y(south) - top);
+}
+
+function levelRange({ levelScale, stdScale = [0, 0] }) {
+  return [levelScale[0] - stdScale[1] - 2, levelScale[1] + stdScale[1] + 2];
+}
+
+function drawCurve(plot, { level, std }) {
+  const xs = Array.from(level, (_, cell) => centreOf(cell)[0]);
+  level.forEach((value, k) => {
+    const [from, to] = [xs[k] - cellSide / 2, xs[k] + cellSide / 2];
+    if (Number.isNaN(value)) plot.block(from, plot.up[0], to, plot.up[1], data.colours.unknown);
+    else if (std) plot.block(from, value - std[k], to, value + std[k], "#c7dbf0");
+  });
+  plot.line(xs, level, BLUE);
+}
+
+/** Readings have the map's colours, so one that the map disagrees with stands out. */
+function drawReadings(plot, { readings, levelScale }, layer, zoom) {
+  const radius = clamp((110 * Math.sqrt(zoom)) / Math.sqrt(readings.length), 1.6, 4.5);
+  const edge = radius > 2.5 ? "#000000c0" : "#00000050";
+  const isComparable = layer.scale === levelScale;
+  for (const { x, y, level, bound } of readings) {
+    const hasLevel = !Number.isNaN(level);
+    const at = [plot.x(x), isLine && !hasLevel ? plot.top + plot.height - 8 : plot.y(y)];
+    if (at[0] < 0 || at[0] > plot.left + plot.width + 9) continue;
+    const fill = hasLevel && isComparable ? colourOf(level, levelScale, palettes.level) : "white";
+    const shape = bound ? { corners: 3, turn: bound < 0 ? Math.PI : 0 } : {};
+    plot.mark(...at, radius * (bound ? 1.4 : 1), { ...shape, fill, edge, weight: 0.7 });
+  }
+}
+
+function drawSource(plot, { position }) {
+  const y = isLine ? plot.top + 14 : plot.y(position[1]);
+  plot.mark(plot.x(position[0]), y, 10, { corners: 10, dent: 0.45, fill: RED, edge: "white" });
+}

@@ -1,0 +1,70 @@
+// The spectrum at one cell: a density if the map has a band plan, otherwise a bar a channel.
+
+const DEEPEST_DB = 25;
+
+const spectra = data.spectra && {
+  frequencies: unpack(data.spectra.frequencies, Float64Array),
+  shapes: data.spectra.shapes.map((s) => ({ ...s, density: unpack(s.density, Float32Array) })),
+};
+
+/** Power per Hz in dB at each frequency: the sum of level times shape over these channels. */
+function densityAt(cell, indices) {
+  const sum = new Float64Array(spectra.frequencies.length);
+  for (const m of indices) {
+    const power = 10 ** (channels[m].level[cell] / 10);
+    const { first, density } = spectra.shapes[m];
+    if (!Number.isNaN(power)) density.forEach((share, k) => (sum[first + k] += power * share));
+  }
+  return sum.map((power) => 10 * Math.log10(power));
+}
+
+const highest = (values) => values.reduce((a, b) => (b > a ? b : a), -Infinity);
+
+function drawSpectrum(canvas, cell, chosen) {
+  if (channels.every(({ level }) => Number.isNaN(level[cell]))) {
+    const text = "Unknown ground: no reading is near.";
+    write(penOf(canvas), text, canvas.clientWidth / 2, canvas.clientHeight / 2);
+  } else {
+    (spectra ? drawDensity : drawBars)(canvas, cell, chosen);
+  }
+}
+
+/** The axes are the same at every cell, so that two clicks can be compared. */
+function levelSpan(offsetOf) {
+  const ends = (side) => channels.map(({ levelScale }, m) => levelScale[side] + offsetOf(m));
+  const known = (_, m) => channels[m].level.some(Number.isFinite);
+  return [Math.min(...ends(0).filter(known)), Math.max(...ends(1).filter(known))];
+}
+
+function drawDensity(canvas, cell, chosen) {
+  const [low, high] = levelSpan((m) => 10 * Math.log10(highest(spectra.shapes[m].density)));
+  const total = densityAt(cell, channels.keys());
+  const up = [low - Math.min(DEEPEST_DB, 5 + (high - low) / 10), Math.max(high, highest(total)) + 3];
+  const size = Math.max(-spectra.frequencies[0], spectra.frequencies.at(-1));
+  const [hertz, unit] = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"], [1, "Hz"]].find(
+    ([least]) => size >= least || least === 1,
+  );
+  const xs = spectra.frequencies.map((frequency) => frequency / hertz);
+  const plot = new Plot(canvas, [xs[0], xs.at(-1)], up);
+  const onPlot = (values) => values.map((value) => Math.max(value, up[0] - 1));
+  plot.frame(`frequency (${unit})`, `power density (${data.unit}/Hz)`);
+  plot.line(xs, onPlot(densityAt(cell, [chosen])), "transparent");
+  plot.pen.lineTo(plot.x(xs.at(-1)), plot.y(up[0] - 1));
+  plot.pen.lineTo(plot.x(xs[0]), plot.y(up[0] - 1));
+  Object.assign(plot.pen, { fillStyle: PALE_BLUE }).fill();
+  plot.line(xs, onPlot(total), BLUE);
+}
+
+function drawBars(canvas, cell, chosen) {
+  const [low, high] = levelSpan(() => 0);
+  const up = [low - 5, high + 5];
+  const plot = new Plot(canvas, [0.4, channels.length + 0.6], up);
+  const numbers = ticks(...plot.across, Math.min(channels.length, 10));
+  plot.frame("channel, as listed below", `level (${data.unit})`, numbers.filter(([k]) => k % 1 === 0));
+  channels.forEach(({ level, std }, m) => {
+    const [x, value] = [m + 1, level[cell]];
+    if (Number.isNaN(value)) return plot.block(x - 0.4, up[0], x + 0.4, up[1], "#ededed");
+    plot.block(x - 0.4, up[0], x + 0.4, value, m === chosen ? BLUE : "#a5c5e7");
+    if (std && channels.length <= 60) plot.line([x, x], [value - std[cell], value + std[cell]], INK);
+  });
+}

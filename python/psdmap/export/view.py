@@ -1,0 +1,103 @@
+"""What of a map is to be published, and on which grid."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.geography import GeoFrame, check_latlon
+from ..core.radio_map import RadioMap
+from ..core.units import Progress, no_progress
+from .grid import Grid
+from .sampling import measured_channels
+
+DEFAULT_CELLS = 300
+MOST_CELLS = 4000
+# Two 32-bit bands of so many values still fit in a classic TIFF, which ends at 4 GB.
+MOST_VALUES = 400_000_000
+_FEWEST_CELLS = 8
+_MOST_LEVELS = 100
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A map with the choices of `export_map`, checked once by `of`."""
+
+    radio_map: RadioMap
+    summary: Mapping[str, Any]
+    channels: list[str]
+    cells: int | None = None
+    height_m: float | None = None
+    levels_db: tuple[float, ...] | None = None
+    everywhere: bool = False
+    progress: Progress = no_progress
+
+    @classmethod
+    def of(
+        cls,
+        radio_map: RadioMap,
+        summary: Mapping[str, Any],
+        *,
+        channels: Sequence[str] | None = None,
+        cells: int | None = None,
+        height_m: float | None = None,
+        levels_db: Sequence[float] | None = None,
+        origin: Sequence[float] | None = None,
+        everywhere: bool = False,
+        progress: Progress = no_progress,
+    ) -> "View":
+        """Raises an `InputError` that names the option which does not suit this map."""
+        names = _channels(radio_map, channels)
+        if cells is not None:
+            cells = checks.integer("--cells", cells, _FEWEST_CELLS, MOST_CELLS)
+        if height_m is not None:
+            height_m = checks.number("--height", height_m, -1e7, 1e7)
+            if radio_map.dimensions < 3:
+                raise InputError(f"--height is for 3-D maps, and this is {radio_map.dimensions}-D")
+        levels = None
+        if levels_db is not None:
+            levels = tuple(sorted(set(checks.vector("--levels", levels_db, 1, _MOST_LEVELS))))
+            for level in levels:
+                checks.number("--levels", level, -1000, 1000)
+        if origin is not None:
+            if radio_map.frame or radio_map.dimensions == 1:
+                which = "is on the globe already" if radio_map.frame else "lies on a line"
+                raise InputError(f"--origin is for maps in x and y, and this one {which}")
+            latlon = check_latlon("--origin", checks.vector("--origin", origin, 2, 2))
+            radio_map = replace(radio_map, frame=GeoFrame(*latlon))
+        return cls(radio_map, summary, names, cells, height_m, levels, everywhere, progress)
+
+    @property
+    def unit(self) -> str:
+        """Levels are in dB until the inputs say that they are calibrated."""
+        return "dBm" if self.summary.get("unit") == "dBm" else "dB"
+
+    def grid(self, usual_cells: int = DEFAULT_CELLS, most_cells: int = MOST_CELLS) -> Grid:
+        """The grid that was asked for, or the usual one, over the sites."""
+        grid = Grid.around(self.radio_map.sites, min(self.cells or usual_cells, most_cells))
+        return grid if self.height_m is None else replace(grid, height=self.height_m)
+
+    def require_size(self, grid: Grid, most_values: int) -> None:
+        """Refuse at once what would take hours and fill a disk."""
+        if grid.size * len(self.channels) > most_values:
+            raise InputError(
+                f"{grid.size:,} cells times {len(self.channels)} channels is over the limit of "
+                f"{most_values:,}; lower --cells, or pick some with --channels"
+            )
+
+
+def _channels(radio_map: RadioMap, wanted: Sequence[str] | None) -> list[str]:
+    if wanted is None:
+        return measured_channels(radio_map)
+    names = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(wanted))
+    known = radio_map.channels
+    for name in names or [""]:
+        if name not in known:
+            more = f" and {len(known) - _MOST_NAMED} more" * (len(known) > _MOST_NAMED)
+            raise InputError(
+                f"--channels: the map has no channel {name!r}, "
+                f"only {', '.join(known[:_MOST_NAMED])}{more}"
+            )
+    return names
