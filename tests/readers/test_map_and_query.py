@@ -12,7 +12,8 @@ from gnuradio.psdmap.cli import query
 from gnuradio.psdmap.core.front_end import FrontEnd
 from gnuradio.psdmap.core.quantizer import Quantizer
 from gnuradio.psdmap.core.report import Place, Report, Setup
-from gnuradio.psdmap.fusion.journal import JournalWriter
+from gnuradio.psdmap.fusion.batch import Batch
+from gnuradio.psdmap.fusion.journal_writer import JournalWriter
 from gnuradio.psdmap.readers import load_map, read_bandplan, read_inputs
 
 RIDGE = ("--method", "ridge", "--kernel-width", 1e4, "--regularization", 1e-12)
@@ -48,7 +49,8 @@ def journal(tmp_path):
     for name, x, power in ("s1", 0, 1e-5), ("s2", 50, 1e-6):
         setup = Setup(name, bank, 10_000, Quantizer("none"))
         payload, _ = setup.quantizer.encode(np.array([power]))
-        writer.append([Report(setup, 1, 0, 1e9, Place((x, 10)), payload)], {"a test": 1})
+        report = Report(setup, 1, 0, 1e9, Place((x, 10)), payload)
+        writer.append(Batch([report], ("x", "y"), {"a test": 1}))
     writer.close()
     return tmp_path / "reports.sqlite"
 

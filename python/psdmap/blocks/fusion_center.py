@@ -1,25 +1,31 @@
 """The fusion centre as a block: report PDUs in, map PDUs and a result folder out."""
 
+import threading
+import weakref
+from collections import deque
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
 from ..core.bandplan import BandPlan
 from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.radio_map import RadioMap
 from ..estimation import FitSettings
+from ..fusion.batch import Receipt
 from ..fusion.centre import FusionCentre
+from ..fusion.intake import MAX_BACKLOG
 from ..readers import read_bandplan
 from . import senders
-from .pdu import MAP_PORT, REPORTS_PORT, SYSTEM_PORT, ReportReader, map_pdu
-from .safety import Guarded
+from .collector import Collector
+from .pdu import MAP_PORT, REPORTS_PORT, ReportReader, map_pdu
 
-_WAIT_FOR_SENDERS_S = 30.0
+_LOOK_EVERY = 256
+_RECEIPT = pmt.intern("psdmap_receipt")
+_centres: "weakref.WeakSet[fusion_center]" = weakref.WeakSet()
 
 
-class fusion_center(Guarded, gr.basic_block):
+class fusion_center(Collector):
     """Learns a map from the reports of any number of sensors.
 
     It refits on a thread of its own, and once more when its last sender ends or the graph stops.
@@ -43,11 +49,12 @@ class fusion_center(Guarded, gr.basic_block):
         resume: bool = True,
         **options: Any,
     ) -> None:
-        gr.basic_block.__init__(self, "psdmap_fusion_center", None, None)
-        self._label = "psdmap_fusion_center"
+        Collector.__init__(self, "psdmap_fusion_center")
         self._reader = ReportReader()
-        self._edges: int | None = None
-        self._ended_edges = 0
+        self._receipts: deque[Receipt] = deque()
+        self._asking = threading.Lock()
+        self._is_running = False
+        self._backlog = self._until_look = 0
         self._centre = FusionCentre(
             read_bandplan(bandplan) if bandplan else None,
             output_dir,
@@ -57,10 +64,9 @@ class fusion_center(Guarded, gr.basic_block):
             resume=resume,
             on_map=self._publish,
         )
-        self.message_port_register_in(REPORTS_PORT)
+        self._listen(REPORTS_PORT, self._on_report)
         self.message_port_register_out(MAP_PORT)
-        self.set_msg_handler(REPORTS_PORT, self._on_report)
-        self.set_msg_handler(SYSTEM_PORT, self._on_notice)
+        _centres.add(self)
 
     @property
     def radio_map(self) -> RadioMap | None:
@@ -76,47 +82,45 @@ class fusion_center(Guarded, gr.basic_block):
         """Change the pause between fits."""
         self._centre.set_refit_seconds(refit_seconds)
 
-    def start(self) -> bool:
-        self._edges, self._ended_edges = None, 0
-        with self._guard():
-            self._centre.start()
-            return True
-        self._post(SYSTEM_PORT, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-        self._edges = 0
-        return True
+    def _begin(self) -> None:
+        self._centre.start()
+        self._is_running = True
 
-    def stop(self) -> bool:
-        # `tb.stop()` sends no notice, and a sensor may still be inside its last `work`.
-        with self._guard():
-            senders.wait_for(self, _WAIT_FOR_SENDERS_S)
-            self._drain()
-            self._centre.finish()
-        return True
+    def _finish(self) -> None:
+        self._is_running = False
+        senders.note_backlog(self, 0)
+        self._centre.finish()
+
+    def _confirm(self, receipt: Receipt) -> None:
+        """The request joins the queue of reports, and so reaches the intake behind them."""
+        with self._asking:
+            self._receipts.append(receipt)
+            self._post(REPORTS_PORT, _RECEIPT)
 
     def _on_report(self, message: Any) -> None:
-        try:
-            self._centre.intake.accept(self._reader.report(message))
-        except InputError as error:
-            self._centre.intake.reject(str(error))
-        except Exception as error:
-            self._centre.intake.reject(f"the message cannot be read: {error!r}")
-
-    def _on_notice(self, notice: Any) -> None:
-        """Each sender that ends posts `done` here. GNU Radio would end this block at the first."""
-        with self._guard():
-            self._ended_edges += 1
-            if self._edges is None:
-                self._edges = senders.count_edges(self.alias(), "reports")
-            if self._ended_edges < self._edges:
-                return
-            self._drain()
-            self._centre.finish()
-        self.system_handler(notice)
-
-    def _drain(self) -> None:
-        while not self.empty_p(REPORTS_PORT):
-            self._on_report(self.delete_head_nowait(REPORTS_PORT))
+        intake = self._centre.intake
+        self._until_look -= 1
+        if self._until_look < 0:
+            self._until_look, self._backlog = _LOOK_EVERY, self.nmsgs(REPORTS_PORT)
+            senders.note_backlog(self, self._backlog + intake.backlog)
+        if self._receipts and message is not None and pmt.eq(message, _RECEIPT):
+            intake.confirm(self._receipts.popleft())
+        elif self._backlog > MAX_BACKLOG:
+            intake.give_up("they come faster than they can be read")
+        else:
+            try:
+                intake.accept(self._reader.report(message))
+            except InputError as error:
+                intake.reject(str(error))
+            except Exception as error:
+                intake.reject(f"the message cannot be read: {error!r}")
 
     def _publish(self, radio_map: RadioMap, summary: dict[str, Any]) -> None:
         if not pmt.is_null(self.message_subscribers(MAP_PORT)):
             self.message_port_pub(MAP_PORT, map_pdu(radio_map, summary))
+
+
+def centres_named(names: set[str]) -> list[fusion_center]:
+    """The fusion centres among the blocks of these aliases, in the order of their making."""
+    found = [each for each in _centres if names & {each.alias(), each.symbol_name()}]
+    return sorted(found, key=lambda each: each.unique_id())

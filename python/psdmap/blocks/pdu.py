@@ -10,6 +10,9 @@ import pmt
 from ..core.errors import InputError
 from ..core.radio_map import RadioMap
 from ..core.report import WINDOW_KEYS, Report, Setup
+from ..core.units import Array
+from . import senders
+from .shortcut import Shortcut
 
 REPORTS_PORT = pmt.intern("reports")
 MAP_PORT = pmt.intern("map")
@@ -18,6 +21,7 @@ SETUP_TAG = pmt.intern("psdmap_setup")
 
 _MOST_KEYS = 256
 _MOST_CACHED_SETUPS = 8192
+_MOST_WRITTEN_SETUPS = 4096
 _SYMBOLS = {key: pmt.intern(key) for key in WINDOW_KEYS}
 
 
@@ -38,17 +42,22 @@ def from_dictionary(dictionary: Any) -> dict[str, Any]:
 
 
 class ReportWriter:
-    """Makes one sensor's PDUs. The keys that seldom change are built once."""
+    """Makes report PDUs. The keys of each setup are built once."""
 
     def __init__(self) -> None:
-        self._setup: Setup | None = None
-        self._tail: Any = None
+        self._tails: dict[int, tuple[Setup, Any]] = {}
 
     def pdu(self, report: Report) -> Any:
-        """The metadata and the packed codes."""
-        if report.setup is not self._setup:
-            self._setup, self._tail = report.setup, to_dictionary(report.setup.to_metadata())
-        return pmt.cons(to_dictionary(report.window_metadata(), self._tail), _bytes(report.payload))
+        """The metadata and the packed codes. It pauses while a fusion centre is far behind."""
+        senders.make_way()
+        # By `id`, as a setup is slow to hash. Holding it keeps that `id` from being used again.
+        key = id(report.setup)
+        if key not in self._tails:
+            if len(self._tails) >= _MOST_WRITTEN_SETUPS:
+                self._tails.clear()
+            self._tails[key] = report.setup, to_dictionary(report.setup.to_metadata())
+        metadata = to_dictionary(report.window_metadata(), self._tails[key][1])
+        return pmt.cons(metadata, _bytes(report.payload))
 
 
 class ReportReader:
@@ -56,14 +65,20 @@ class ReportReader:
 
     def __init__(self) -> None:
         self._setups: dict[bytes, tuple[Setup, dict[str, Any]]] = {}
+        self._shortcut = Shortcut()
 
     def report(self, message: Any) -> Report:
         """The report in a message; raises `InputError` with the cause if there is none."""
+        if report := self._shortcut.report(message):
+            return report
         metadata, payload = _split(message)
         values: dict[str, Any] = {}
         rest = _read_into(values, metadata, WINDOW_KEYS)
         setup, strays = self._setup_in(rest)
-        return Report.from_metadata(setup, {**strays, **values}, payload)
+        report = Report.from_metadata(setup, {**strays, **values}, payload)
+        if not strays:
+            self._shortcut.learn(message, report)
+        return report
 
     def _setup_in(self, rest: Any) -> tuple[Setup, dict[str, Any]]:
         """The setup, and window keys that lie behind it because a block on the way moved them."""
@@ -83,9 +98,15 @@ class ReportReader:
 
 
 def map_pdu(radio_map: RadioMap, summary: Mapping[str, Any]) -> Any:
-    """The summary's plain values, and the bytes of `map.npz`."""
+    """The summary's plain values and where each sensor was last heard; the bytes of `map.npz`."""
     plain = {key: v for key, v in summary.items() if isinstance(v, str | int | float)}
     metadata = {**plain, "channels": radio_map.channels, "sites": len(radio_map.sites)}
+    if heard := summary.get("last_heard"):
+        rows = np.array([list(latest.values()) for latest in heard.values()])
+        positions = radio_map.frame.to_metres(rows[:, 1:]) if radio_map.frame else rows[:, 1:]
+        metadata["sensor_ids"] = tuple(heard)
+        metadata["sensor_times"] = rows[:, 0].tolist()
+        metadata["sensor_positions"] = positions.ravel().tolist()
     return pmt.cons(to_dictionary(metadata), _bytes(radio_map.to_bytes()))
 
 
@@ -94,6 +115,15 @@ def map_from_pdu(message: Any) -> RadioMap:
     from ..readers.map_file import read_map
 
     return read_map(io.BufferedReader(io.BytesIO(_split(message)[1])), "the map PDU")
+
+
+def sensors_from_pdu(message: Any) -> tuple[tuple[str, ...], Array, Array]:
+    """The ids, (n,) times and (n, d) positions in metres at which a map's sensors were heard."""
+    values = from_dictionary(pmt.car(message))
+    if not (names := values.get("sensor_ids")):
+        return (), np.zeros(0), np.zeros((0, 2))
+    positions = np.reshape(values["sensor_positions"], (len(names), -1))
+    return names, np.reshape(values["sensor_times"], len(names)), positions
 
 
 def _bytes(payload: bytes) -> Any:

@@ -6,11 +6,16 @@ send later. It offers no list of a port's senders, but a running top block lists
 
 import gc
 import threading
+import time
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
+_LONG_BACKLOG = 20_000
+_PAUSE_S = 0.1
+
+_behind: dict[str, float] = {}
 _running: dict[str, Any] = {}
 _change = threading.Condition()
 
@@ -26,11 +31,16 @@ def count_edges(alias: str, port: str) -> int:
     return sum(edge.endswith(f"->{alias}:{port}") for edge in edges)
 
 
-def announce(block: Any, port: Any) -> None:
-    """Note that one of our blocks has started and may publish on this port."""
+def targets_of(block: Any, port: Any) -> set[str]:
+    """The aliases of the blocks that listen to this output of a running block."""
     subscribers = block.message_subscribers(port)
     count = pmt.length(subscribers)
-    targets = {pmt.symbol_to_string(pmt.car(pmt.nth(k, subscribers))) for k in range(count)}
+    return {pmt.symbol_to_string(pmt.car(pmt.nth(k, subscribers))) for k in range(count)}
+
+
+def announce(block: Any, port: Any) -> None:
+    """Note that one of our blocks has started and may publish on this port."""
+    targets = targets_of(block, port)
     with _change:
         _running[block.symbol_name()] = targets
 
@@ -47,3 +57,20 @@ def wait_for(block: Any, timeout_s: float) -> None:
     names = {block.alias(), block.symbol_name()}
     with _change:
         _change.wait_for(lambda: not any(names & to for to in _running.values()), timeout_s)
+
+
+def note_backlog(block: Any, reports: int) -> None:
+    """Note how many reports a fusion centre has yet to store."""
+    if reports > _LONG_BACKLOG:
+        _behind[block.symbol_name()] = time.monotonic()
+    elif _behind:
+        _behind.pop(block.symbol_name(), None)
+
+
+def make_way() -> None:
+    """Pause while a centre in this process is far behind, since messages have no back-pressure.
+
+    A recording or a simulation then slows down, where it would otherwise be shed.
+    """
+    if _behind and time.monotonic() - max(list(_behind.values()), default=0) < _PAUSE_S:
+        time.sleep(_PAUSE_S)

@@ -64,6 +64,8 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add("--track", action="append", metavar="FILE", help="GPX, NMEA, gpsd JSON or a table")
     add("--latlon", action="append", type=numbers, metavar="LAT,LON", help="a place, in degrees")
     add("--position", action="append", type=numbers, metavar="X,Y", help="a place, in metres")
+    add("--since", metavar="TIME", help="only a journal's reports from then on: 2025-06-01T14:30")
+    add("--until", metavar="TIME", help="only a journal's reports before then")
     add(
         "--time-zone",
         metavar="ZONE",

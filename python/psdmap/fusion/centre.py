@@ -1,5 +1,6 @@
 """The fusion centre's life: journal what comes, refit on a cadence, and fit again at the end."""
 
+import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -16,10 +17,11 @@ from ..core.units import Progress, no_progress
 from ..estimation import FitSettings
 from ..export import write_result, write_summary
 from .intake import Intake
-from .journal import JournalWriter
+from .journal_writer import JournalWriter
 from .mapper import Mapper
 
 _FLUSH_SECONDS = 0.25
+_SHORTEST_FLUSH_SECONDS = 0.02
 
 
 class _Outdated(Exception):
@@ -83,12 +85,13 @@ class FusionCentre:
             return
         self._ending.set()
         self._wake.set()
+        self.intake.is_awaited.set()
         try:
             # Reports go to the disk first: an impatient user may not wait for the fit.
             self._trying(self.intake.flush)
             for thread in self._threads:
                 thread.join()
-            self.intake.flush()
+            self._store_the_last()
             self._refit(self.progress)
             if self.radio_map is None:
                 self._log.warn("no report was accepted, so there is no map")
@@ -105,6 +108,8 @@ class FusionCentre:
         try:
             self._journal.store_setting("bandplan", self._plan and self._plan.to_dict())
             self._journal.store_setting("generic_channels", self._generic_channels)
+            if self.folder and not self._journal.setting("session"):
+                self._journal.store_setting("session", secrets.token_hex(8))
             self.intake = Intake(self._journal, self._plan, self._log)
         except BaseException:
             self._journal.close()
@@ -112,8 +117,16 @@ class FusionCentre:
         self._is_open = True
         self._mapped_reports = 0
 
+    def _store_the_last(self) -> None:
+        try:
+            self.intake.flush()
+        except InputError as error:
+            raise InputError(f"{error}; {self.intake.backlog:,} reports were not stored") from error
+
     def _keep_flushing(self) -> None:
-        while not self._ending.wait(_FLUSH_SECONDS):
+        # A broker sends no more until its reports are stored, so a receipt is not kept waiting.
+        while not self._ending.wait(_SHORTEST_FLUSH_SECONDS):
+            self.intake.is_awaited.wait(_FLUSH_SECONDS - _SHORTEST_FLUSH_SECONDS)
             self._trying(self.intake.flush)
 
     def _keep_fitting(self) -> None:
@@ -145,28 +158,30 @@ class FusionCentre:
 
     def _refit(self, progress: Progress) -> None:
         tally = self._journal.tally()
+        accepted = tally["reports_accepted"]
         summary = {"method": self._mapper.settings.method, "fit_seconds": 0.0, **tally}
-        if tally["reports_accepted"] == self._mapped_reports:
-            summary["fit_seconds"] = self.summary.get("fit_seconds", 0.0)
-            if summary != self.summary:
+        if accepted == self._mapped_reports:
+            if (summary := {**summary, **self.summary, **tally}) != self.summary:
                 self._write_summary(summary)
             return
         began = time.perf_counter()
         try:
-            radio_map = self._mapper.update(self._journal, progress)
+            radio_map = self._mapper.update(self._journal, accepted, progress)
         except _Outdated:
             raise
         except Exception as error:
             self._write_summary({**summary, "error": str(error) or repr(error)})
             raise
         summary["fit_seconds"] = time.perf_counter() - began
+        summary["reports_fitted"] = self._mapper.reports_fitted
+        summary["last_heard"] = self._mapper.last_heard()
         self.radio_map, self.summary = radio_map, summary
         if self.folder:
             write_result(self.folder, radio_map, summary)
-        self._mapped_reports = tally["reports_accepted"]
+        self._mapped_reports = accepted
         self._on_map(radio_map, summary)
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
-        self.summary = summary
         if self.folder:
             write_summary(self.folder, self.radio_map, summary)
+        self.summary = summary

@@ -1,13 +1,16 @@
 """From stored reports to `Measurements`: codes become cells, and front ends become phi."""
 
+import itertools
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..core import checks
 from ..core.bandplan import NOISE, BandPlan
 from ..core.errors import InputError
 from ..core.files import PathLike
@@ -49,7 +52,8 @@ class Decoder:
         self._frame: GeoFrame | None = None
         self._responses: dict[tuple[FrontEnd, int], tuple[Array, Array]] = {}
         self._sensors: dict[str, int] = {}
-        self._readings = 0
+        self.reports = 0
+        """How many it has decoded."""
 
     def measurements(self, pages: Iterable[Page]) -> Measurements:
         """A row for each code of each report, in the reports' order."""
@@ -60,8 +64,8 @@ class Decoder:
                 groups.setdefault(entry.setup, []).append(index)
             for number, indices in groups.items():
                 chosen = [entries[index] for index in indices]
-                parts.append(self._rows(chosen, setups[number], self._readings + np.array(indices)))
-            self._readings += len(entries)
+                parts.append(self._rows(chosen, setups[number], self.reports + np.array(indices)))
+            self.reports += len(entries)
         order = np.argsort(np.concatenate([part["reading"] for part in parts]), kind="stable")
         columns: dict[str, Any] = {
             name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]
@@ -78,11 +82,13 @@ class Decoder:
         )
 
     def _rows(self, entries: Sequence[Entry], setup: Setup, readings: Array) -> dict[str, Array]:
-        _, _, times, *coordinates, clipped, payloads = zip(*entries, strict=True)
+        _, _, times, *coordinates, clipped, overloaded, payloads = zip(*entries, strict=True)
         count, quantizer = setup.front_end.measurements, setup.quantizer
         if set(map(len, payloads)) != {quantizer.payload_size(count)}:
             raise InputError(f"a stored report of sensor {setup.sensor_id} is damaged")
         lower, upper = quantizer.decode(b"".join(payloads), count, np.array(clipped, bool))
+        # A converter at full scale reads every power too low, by an amount that nothing tells.
+        upper = np.where(np.array(overloaded, bool)[:, None], np.inf, upper)
         phi, relative_std = self._response(setup)
         sensor = self._sensors.setdefault(setup.sensor_id, len(self._sensors))
         positions = np.array(coordinates[: len(self._coordinates)], float).T
@@ -105,20 +111,28 @@ class Decoder:
         return self._responses[key]
 
 
-def pages_of(journal: Journal, after: int = 0) -> Iterable[Page]:
-    """A journal's reports with their setups, which are read later so that none is missing."""
-    return ((entries, journal.setups()) for entries in journal.entries(after))
+def pages_of(journal: Journal, **which: Any) -> Iterator[Page]:
+    """Some `entries` with their setups, which are read later so that none is missing."""
+    return ((entries, journal.setups()) for entries in journal.entries(**which))
 
 
 def read_journal(
     paths: PathLike | Sequence[PathLike],
     bandplan: BandPlan | None = None,
     generic_channels: int | None = None,
+    *,
+    since: float | None = None,
+    until: float | None = None,
 ) -> tuple[Measurements, dict[str, Any]]:
     """The measurements in one or more journals, and their counts for a summary.
 
-    Unless a plan or a number of generic channels is given, the first journal's own is used.
+    Unless a plan or a number of generic channels is given, the first journal's own is used. `since`
+    and `until`, in seconds since 1970, pick the reports from the one time up to the other.
     """
+    times_s = (
+        -math.inf if since is None else checks.number("since", since),
+        math.inf if until is None else checks.number("until", until),
+    )
     with ExitStack() as stack:
         files = paths if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
         journals = [stack.enter_context(closing(Journal(path))) for path in files]
@@ -135,11 +149,31 @@ def read_journal(
             stored = first.setting("bandplan")
             bandplan = stored and BandPlan.from_dict(stored)
             generic_channels = first.setting("generic_channels")
+        # Counted first: a running centre adds more while these are read.
+        tallies = [journal.tally() for journal in journals]
         setups = [setup for journal in journals for setup in journal.setups().values()]
         plan = plan_for(setups, bandplan, generic_channels)
         decoder = Decoder(plan, coordinates, generic=bandplan is None)
-        data = decoder.measurements(page for journal in journals for page in pages_of(journal))
-        tallies = [journal.tally() for journal in journals]
+        pages = (
+            page
+            for journal, tally in zip(journals, tallies, strict=True)
+            for page in pages_of(journal, last=tally["reports_accepted"], times_s=times_s)
+        )
+        if (first_page := next(pages, None)) is None:
+            raise _none_in_range(journals)
+        data = decoder.measurements(itertools.chain([first_page], pages))
     rejections = sum((Counter(tally.pop("rejections")) for tally in tallies), Counter[str]())
     totals = {key: sum(tally[key] for tally in tallies) for key in tallies[0]}
-    return data, {**totals, "sensors": len(data.sensor_names), "rejections": dict(rejections)}
+    totals.update(reports_fitted=decoder.reports, sensors=len(data.sensor_names))
+    return data, {**totals, "rejections": dict(rejections)}
+
+
+def _none_in_range(journals: Sequence[Journal]) -> InputError:
+    times_s = [time_s for journal in journals for time_s in journal.times_s() if time_s is not None]
+    if not times_s:
+        return InputError(f"{journals[0].path}: the journal holds no reports")
+    first, last = (np.datetime64(int(pick(times_s)), "s") for pick in (min, max))
+    return InputError(
+        f"{', '.join(str(journal.path) for journal in journals)}: no report lies in that range of "
+        f"time; they run from {first} to {last} UTC"
+    )

@@ -4,74 +4,144 @@ import threading
 from collections import Counter
 
 from ..core.bandplan import BandPlan
-from ..core.report import Report
+from ..core.report import Report, Setup
 from ..core.throttled_log import ThrottledLog
-from .journal import JournalWriter
+from .batch import Batch, Receipt, SensorFrame
+from .journal_writer import JournalWriter
+
+MAX_SENSORS = 10_000
+MAX_SETUPS = 100_000
+MAX_BACKLOG = 100_000
+"""Reports that may wait at one place, be it for the block's thread or for the disk."""
 
 _MOST_CAUSES = 50
 _LONGEST_CAUSE = 200
 
 
 class Intake:
-    """Holds reports and rejections until `flush` has stored them."""
+    """Holds reports and rejections until `flush` has stored them.
+
+    Attributes:
+        stored: how many new reports have reached the journal.
+        shed: how many were given up for want of time or of disk.
+        is_awaited: set while a receipt waits for the next `flush`.
+    """
 
     def __init__(self, journal: JournalWriter, plan: BandPlan | None, log: ThrottledLog) -> None:
+        self.stored = 0
+        self.shed = 0
+        self.is_awaited = threading.Event()
         self._journal = journal
         self._plan = plan
         self._log = log
         self._coordinates = tuple(journal.setting("coordinates") or ())
         self._causes = set(journal.tally()["rejections"])
-        self._tunings: set[tuple[float, float]] = set()
+        self._setups = set(journal.setups().values())
+        self._sensors = {setup.sensor_id for setup in self._setups}
+        self._admitted: dict[int, Setup] = {}
         self._reports: list[Report] = []
         self._rejections = Counter[str]()
+        self._receipts: list[Receipt] = []
+        self._shed_stored = 0
         self._waiting = threading.Lock()
         self._flushing = threading.Lock()
-        self.stored = 0
-        """How many new reports have reached the journal."""
+
+    @property
+    def backlog(self) -> int:
+        """How many reports are not stored yet."""
+        return len(self._reports)
 
     def accept(self, report: Report) -> None:
-        """Take a report, unless its kind of position does not fit the map."""
-        keys = report.place.keys
-        self._coordinates = self._coordinates or keys
-        if keys != self._coordinates:
-            self.reject(
-                f"sensor {report.setup.sensor_id} gives its position as {','.join(keys)}, "
-                f"but this map's are {','.join(self._coordinates)}"
-            )
-            return
-        self._check_tuning(report)
-        with self._waiting:
-            self._reports.append(report)
+        """Take a report, unless it is beyond a limit or its kind of position is not the map's."""
+        if len(self._reports) >= MAX_BACKLOG:
+            self.give_up("the journal does not keep up")
+        elif cause := self._misfit(report):
+            self.reject(cause)
+        else:
+            with self._waiting:
+                self._reports.append(report)
 
     def reject(self, cause: str) -> None:
         """Count a message that is no usable report, and log why."""
-        cause = cause[:_LONGEST_CAUSE]
+        cause = cause[:_LONGEST_CAUSE].encode(errors="replace").decode()
         self._log.warn(f"rejected a report: {cause}")
         if len(self._causes) < _MOST_CAUSES:
             self._causes.add(cause)
         with self._waiting:
             self._rejections[cause if cause in self._causes else "other causes"] += 1
 
+    def give_up(self, cause: str) -> None:
+        """Count a report that there is no room for."""
+        self._log.warn(f"shedding reports: {cause}")
+        with self._waiting:
+            self.shed += 1
+
+    def confirm(self, receipt: Receipt) -> None:
+        """Mark the receipt when all that has come so far is stored."""
+        with self._waiting:
+            self._receipts.append(receipt)
+            self.is_awaited.set()
+
+    def recall(self) -> tuple[str | None, list[SensorFrame]]:
+        """The name of this journal's session at a broker, if it is on disk, and the kept frames."""
+        return self._journal.setting("session"), self._journal.frames()
+
     def flush(self) -> None:
         """Store what has come. If the journal fails, it all stays here for the next try."""
         with self._flushing:
             with self._waiting:
-                reports, rejections = self._reports[:], self._rejections.copy()
-            if reports or rejections:
-                self.stored += self._journal.append(reports, rejections)
+                self.is_awaited.clear()
+                batch = Batch(
+                    self._reports[:],
+                    self._coordinates,
+                    self._rejections.copy(),
+                    self.shed - self._shed_stored,
+                    self._receipts[:],
+                )
+            if not (batch.reports or batch.rejections or batch.shed or batch.receipts):
+                return
+            self.stored += self._journal.append(batch)
             with self._waiting:
-                del self._reports[: len(reports)]
-                self._rejections -= rejections
+                del self._reports[: len(batch.reports)], self._receipts[: len(batch.receipts)]
+                self._rejections -= batch.rejections
+                self._shed_stored += batch.shed
+            for receipt in batch.receipts:
+                receipt.on_stored()
 
-    def _check_tuning(self, report: Report) -> None:
-        front_end = report.setup.front_end
-        tuning = (front_end.center_freq, front_end.sample_rate)
-        if self._plan is None or tuning in self._tunings:
-            return
-        self._tunings.add(tuning)
-        low, high = tuning[0] - tuning[1] / 2, tuning[0] + tuning[1] / 2
-        if not any(c.edges_hz[0] < high and low < c.edges_hz[1] for c in self._plan.channels):
+    def _misfit(self, report: Report) -> str | None:
+        setup, keys, own = report.setup, report.place.keys, self._coordinates
+        if own and keys[:2] != own[:2]:
+            return (
+                f"sensor {setup.sensor_id} gives its position as {','.join(keys)}, "
+                f"but this map's are {','.join(own)}"
+            )
+        if id(setup) not in self._admitted and (cause := self._admit(setup)):
+            return cause
+        if len(keys) < len(own):
+            self._log.warn(f"sensor {setup.sensor_id} gives no height, so the map leaves all out")
+        if not own or len(keys) < len(own):
+            self._coordinates = keys
+        return None
+
+    def _admit(self, setup: Setup) -> str | None:
+        if setup.sensor_id not in self._sensors and len(self._sensors) >= MAX_SENSORS:
+            return f"a journal holds at most {MAX_SENSORS:,} sensors"
+        if setup not in self._setups and len(self._setups) >= MAX_SETUPS:
+            return f"a journal holds at most {MAX_SETUPS:,} setups"
+        self._sensors.add(setup.sensor_id)
+        self._setups.add(setup)
+        if len(self._admitted) >= MAX_SETUPS:
+            self._admitted.clear()
+        # By `id`, as a setup is slow to hash. Holding it keeps that `id` from being used again.
+        self._admitted[id(setup)] = setup
+        self._check_tuning(setup)
+        return None
+
+    def _check_tuning(self, setup: Setup) -> None:
+        low, high = setup.front_end.usable_hz
+        channels = self._plan.channels if self._plan else ()
+        if channels and not any(c.edges_hz[0] < high and low < c.edges_hz[1] for c in channels):
             self._log.warn(
-                f"sensor {report.setup.sensor_id} samples {low:.9g} to {high:.9g} Hz, where the "
+                f"sensor {setup.sensor_id} samples {low:.9g} to {high:.9g} Hz, where the "
                 "band plan has no channel, so all that it hears counts as noise"
             )

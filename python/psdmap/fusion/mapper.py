@@ -1,41 +1,82 @@
 """Keeps a map up to date with a journal that grows."""
 
+from dataclasses import replace
+from typing import Any
+
 from ..core.bandplan import BandPlan
 from ..core.radio_map import RadioMap
 from ..core.units import Progress
 from ..estimation import FitSettings, OnlineLearner, fit
 from .decoding import Decoder, pages_of, plan_for
-from .journal import Journal
+from .journal import Entry, Journal
+from .thinning import Sample
+
+MOST_ROWS = 250_000
+_MOST_PHI_CELLS = 8_000_000
 
 
 class Mapper:
-    """Batch methods refit the whole journal; the online one sees each report once."""
+    """Reads each report once. The online method learns from it; the others refit a `Sample`."""
 
     def __init__(
         self, plan: BandPlan | None, generic_channels: int | None, settings: FitSettings
     ) -> None:
         self.settings = settings
+        self.reports_fitted = 0
         self._plan = plan
         self._generic_channels = generic_channels
+        channels = len(plan.channels) + 1 if plan else generic_channels or 1
+        self._sample = Sample(min(MOST_ROWS, _MOST_PHI_CELLS // channels), settings.half_life_s)
         self._decoder: Decoder | None = None
+        self._coordinates: list[str] = []
         self._learner: OnlineLearner | None = None
-        self._learned_up_to = 0
+        self._read_up_to = 0
+        self._latest: dict[str, Entry] = {}
 
-    def update(self, journal: Journal, progress: Progress) -> RadioMap:
-        """The map of all the reports in the journal, which must have some."""
+    def update(self, journal: Journal, last: int, progress: Progress) -> RadioMap:
+        """The map of the journal's reports up to the id `last`."""
         decoder = self._decoder_for(journal)
-        if self.settings.method != "online":
-            return fit(decoder.measurements(pages_of(journal)), self.settings, progress=progress)
-        self._learner = self._learner or OnlineLearner(self.settings)
-        for entries, setups in pages_of(journal, self._learned_up_to):
-            self._learner.update(decoder.measurements([(entries, setups)]))
-            self._learned_up_to = entries[-1].id
-        return self._learner.radio_map()
+        for entries, setups in pages_of(journal, after=self._read_up_to, last=last):
+            progress("Reading the journal", self._read_up_to, last)
+            if self._learner:
+                self._learner.update(decoder.measurements([(entries, setups)]))
+            else:
+                self._sample.add(entries, setups)
+            for entry in entries:
+                name = setups[entry.setup].sensor_id
+                if entry.time_s >= self._latest.get(name, entry).time_s:
+                    self._latest[name] = entry
+            self._read_up_to = entries[-1].id
+        if self._learner:
+            self.reports_fitted = last
+            return self._learner.radio_map()
+        chosen = self._sample.entries()
+        data = decoder.measurements([(chosen, journal.setups())])
+        radio_map = fit(data, self.settings, progress=progress)
+        self.reports_fitted = len(chosen)
+        if not self._sample.was_thinned:
+            return radio_map
+        note = (
+            f"To bound its cost, this fit used {len(chosen):,} of the {last:,} reports, shared "
+            "evenly among the places. `gr-psdmap map` on the journal uses them all."
+        )
+        notes = [*radio_map.details.get("notes", ()), note]
+        return replace(radio_map, details={**radio_map.details, "notes": notes})
+
+    def last_heard(self) -> dict[str, dict[str, Any]]:
+        """The time and the position of each sensor's latest report."""
+        return {
+            name: {"time_s": entry.time_s, **dict(zip(self._coordinates, entry[3:6], strict=False))}
+            for name, entry in self._latest.items()
+        }
 
     def _decoder_for(self, journal: Journal) -> Decoder:
-        """A new sensor can widen the noise band or the generic bands; then learning starts over."""
+        """A new sensor can widen the bands or take the heights away; then learning starts over."""
         plan = plan_for(journal.setups().values(), self._plan, self._generic_channels)
-        if self._decoder is None or self._decoder.plan != plan:
-            self._decoder = Decoder(plan, journal.setting("coordinates"), self._plan is None)
-            self._learner, self._learned_up_to = None, 0
+        coordinates = journal.setting("coordinates")
+        if self._decoder is None or (self._decoder.plan, self._coordinates) != (plan, coordinates):
+            self._decoder = Decoder(plan, coordinates, self._plan is None)
+            self._coordinates = coordinates
+            if self.settings.method == "online":
+                self._learner, self._read_up_to = OnlineLearner(self.settings), 0
         return self._decoder

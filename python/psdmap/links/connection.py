@@ -1,6 +1,7 @@
 """One thread that keeps an MQTT 5 connection up, for the publisher and the subscriber."""
 
 import logging
+import secrets
 import ssl
 import threading
 import time
@@ -46,12 +47,13 @@ class Connection:
         self.log = ThrottledLog(who)
         self.failure: Exception | None = None
         self._who = who
+        self._was_down = False
         self._thread: threading.Thread | None = None
         self._ending = threading.Event()
         if broker.exposes_password:
             self.log.warn(f"the password goes to {broker} unencrypted; use mqtts://")
         with suppress(OSError):
-            self._connect("", is_fresh=True).disconnect()
+            hang_up(self._connect(passing_name(), is_fresh=True))
 
     def start(self) -> None:
         """Connect, on a thread of its own."""
@@ -79,7 +81,6 @@ class Connection:
 
     def _run(self) -> None:
         pause_s = _FIRST_RETRY_S
-        self._was_down = False
         while not self._is_over():
             began = time.monotonic()
             try:
@@ -98,13 +99,16 @@ class Connection:
                 self.failure = error
                 return
 
-    def _connect(self, client_id: str, is_fresh: bool, **session: int) -> Any:
+    def _connect(
+        self, client_id: str, is_fresh: bool, on_message: Any = None, **session: int
+    ) -> Any:
         """A client that has logged in. `InputError` means that trying again will not help."""
         broker, answers = self.broker, []
         client = mqtt.Client(
             CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv5, manual_ack=True
         )
         client.max_inflight_messages = 0
+        client.on_message = on_message
         client.on_connect = lambda _, __, flags, reason, offer: answers.append(
             (flags, reason, offer)
         )
@@ -151,6 +155,11 @@ class Connection:
         else:
             cause = f"wrong password for user {broker.user}, or no such user"
         return InputError(f"the broker at {broker} refused the login: {cause}")
+
+
+def passing_name() -> str:
+    """A client id for a session that ends with its connection."""
+    return f"psdmap{secrets.token_hex(8)}"
 
 
 def properties(packet: int, **values: int) -> Any:

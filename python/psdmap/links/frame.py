@@ -12,6 +12,7 @@ from functools import cached_property
 
 from ..core import checks
 from ..core.errors import InputError
+from ..core.front_end import MAX_MEASUREMENTS
 from ..core.report import Place, Report, Setup
 
 FORMAT_VERSION = 1
@@ -19,6 +20,7 @@ MAX_FRAME_BYTES = 65_536
 _CLIPPED, _OVERLOADED, _MOVED, _SETUP = 1, 2, 4, 8
 _HEAD = struct.Struct(">B4s3si")
 _CHECKSUM_BYTES = 4
+MAX_REPORT_BYTES = _HEAD.size + 3 * 8 + 4 * MAX_MEASUREMENTS + _CHECKSUM_BYTES
 _SEQUENCES = 2**24
 _MILLISECONDS = 2**31
 

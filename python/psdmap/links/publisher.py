@@ -1,6 +1,5 @@
 """Sends reports to a broker, and keeps each until the broker has taken it for a centre."""
 
-import secrets
 import threading
 import time
 from collections import Counter, deque
@@ -9,7 +8,7 @@ from typing import Any
 from ..core.errors import InputError, PsdmapError
 from ..core.report import Report
 from .broker import Broker
-from .connection import POLL_S, Connection, exchange, hang_up
+from .connection import POLL_S, Connection, exchange, hang_up, passing_name
 from .packer import Packer
 
 MAX_QUEUED_REPORTS = 100_000
@@ -80,7 +79,7 @@ class Publisher(Connection):
 
     def _serve(self) -> None:
         self._unheard_at = None
-        client = self._connect(f"psdmap{secrets.token_hex(8)}", is_fresh=True)
+        client = self._connect(passing_name(), is_fresh=True)
         client.on_publish = self._on_answer
         window = min(getattr(self._offer, "ReceiveMaximum", _MOST_IN_FLIGHT), _MOST_IN_FLIGHT)
         self._packer.start_over()

@@ -18,7 +18,7 @@ from ..core.units import Array, Progress, from_db, no_progress
 from ..fusion.decoding import read_journal
 from ..fusion.journal import is_journal
 from .band_proposal import MOST_CHANNELS, propose_bandplan
-from .journals import Reports
+from .journals import Reports, span_of
 from .ledger import listing
 from .locating import locate
 from .measurement_table import MeasurementTable
@@ -60,7 +60,7 @@ def read_inputs(
     summary: dict[str, Any] = {"inputs": names}
     plan, proposed, reports, in_dbm = settings.plan, None, [], False
     if journals:
-        data, counts = read_journal(journals, plan, settings.generic_channels)
+        data, counts = read_journal(journals, plan, settings.generic_channels, **span_of(settings))
         summary.update(counts)
         plan, reports = data.bandplan, [Reports(" and ".join(journals), data)]
     if files:
@@ -111,6 +111,8 @@ def _refuse_idle_options(options: ReadOptions, files: Sequence[Input], journals:
         raise InputError("--generic-channels is for journals, sweeps and recordings")
     if options.not_heard is not None and not surveys:
         raise InputError("--not-heard is for surveys and drive logs, and no input is one")
+    if not journals and (options.since, options.until) != (None, None):
+        raise InputError("--since and --until are for journals, and no input is one")
     if not files and (options.gives_positions or options.dimensions):
         raise InputError("a journal's positions are those that its sensors reported")
 

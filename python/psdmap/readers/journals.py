@@ -4,12 +4,38 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core import checks
 from ..core.bandplan import BandPlan
+from ..core.errors import InputError
 from ..core.measurements import Measurements
-from .ledger import Ledger
+from .ledger import Ledger, shown
+from .options import ReadOptions
 from .parts import Part
 from .places import Places
-from .times import Times
+from .times import AmbiguousDate, Times, read_times
+
+
+def span_of(options: ReadOptions) -> dict[str, float]:
+    """Those of `since` and `until` that are given, in seconds since 1970."""
+    given = {"since": options.since, "until": options.until}
+    span = {name: _moment(name, when, options) for name, when in given.items() if when is not None}
+    if len(span) == 2 and span["since"] >= span["until"]:
+        raise InputError("--since must come before --until")
+    return span
+
+
+def _moment(name: str, when: str | float, options: ReadOptions) -> float:
+    if not isinstance(when, str):
+        return checks.number(f"--{name}", when)
+    # A date alone stands for its first moment.
+    for text in (when, f"{when} 00:00"):
+        try:
+            seconds = read_times([text], options.time_zone, options.date_order).seconds[0]
+        except AmbiguousDate as error:
+            raise InputError(f"--{name}: {error}") from error
+        if np.isfinite(seconds):
+            return float(seconds)
+    raise InputError(f"--{name}: {shown(when)!r} is not a time such as 2025-06-01T14:30")
 
 
 class Reports:

@@ -36,6 +36,8 @@ class ReadOptions:
     track: Sequence[PathLike] = ()
     latlon: Sequence[Sequence[float]] = ()
     position: Sequence[Sequence[float]] = ()
+    since: str | float | None = None
+    until: str | float | None = None
     time_zone: str | None = None
     date_order: str | None = None
     decimal: str | None = None

@@ -1,0 +1,79 @@
+"""A bounded choice among endless reports, so that a live fit costs no more as the journal grows."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..core.report import Setup
+from ..core.units import Array
+from .journal import Entry
+
+_FORGOTTEN_HALF_LIVES = 16
+"""The log method itself ignores older readings."""
+
+_FADED_HALF_LIVES = 6
+_REPEATS_A_TURN = 8
+
+
+class Sample:
+    """All reports while they fit in `most_rows` measurements, and then a fair share of them.
+
+    Spots (a setup at a position) take turns to keep a few reports, so the repeats of a busy fixed
+    sensor go before the only reading of a place. Within a spot the choice is even over time.
+    """
+
+    def __init__(self, most_rows: int, half_life_s: float | None) -> None:
+        self.was_thinned = False
+        self._most_rows = most_rows
+        self._half_life_s = half_life_s
+        self._entries: list[Entry] = []
+        self._rows: list[int] = []
+        self._total_rows = 0
+
+    def add(self, entries: Sequence[Entry], setups: Mapping[int, Setup]) -> None:
+        """Offer the next reports."""
+        rows = [setups[entry.setup].front_end.measurements for entry in entries]
+        self._entries += entries
+        self._rows += rows
+        self._total_rows += sum(rows)
+        if self._total_rows > 2 * self._most_rows:
+            self._trim()
+
+    def entries(self) -> list[Entry]:
+        """The chosen reports, in the order of their arrival."""
+        self._trim()
+        return self._entries
+
+    def _trim(self) -> None:
+        table = np.nan_to_num(np.array([entry[:6] for entry in self._entries], float))
+        number, time_s, spots = table[:, 0], table[:, 2], table[:, [1, 3, 4, 5]]
+        half_lives = (time_s.max() - time_s) / (self._half_life_s or np.inf)
+        rows, kept = np.array(self._rows), half_lives <= _FORGOTTEN_HALF_LIVES
+        if rows[kept].sum() > self._most_rows:
+            self.was_thinned = True
+            lot = _lots(number) + (half_lives > _FADED_HALF_LIVES) + 2 * ~kept
+            order = np.lexsort((lot, _ranks(spots, lot) // _REPEATS_A_TURN, ~kept))
+            kept[order[np.cumsum(rows[order]) > self._most_rows]] = False
+        self._entries = list(itertools.compress(self._entries, kept))
+        self._rows = rows[kept].tolist()
+        self._total_rows = sum(self._rows)
+
+
+def _lots(numbers: Array) -> Array:
+    """A fixed value in [0, 1) for each number, unrelated to the rhythm in which sensors report."""
+    mixed = numbers.astype(np.uint64)
+    for _ in range(3):
+        mixed *= np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
+        mixed ^= mixed >> np.uint64(32)
+    return (mixed >> np.uint64(11)) / 2.0**53
+
+
+def _ranks(spots: Array, lot: Array) -> Array:
+    """How many reports of the same spot have a lower lot."""
+    order = np.lexsort((lot, *spots.T))
+    index = np.arange(len(order))
+    is_first = np.append(True, np.diff(spots[order], axis=0).any(axis=1))
+    ranks = np.empty_like(index)
+    ranks[order] = index - np.maximum.accumulate(index * is_first)
+    return ranks
