@@ -18,6 +18,8 @@ COMMANDS = {
     "query": "print a saved map's values at the positions in a table",
     "export": "write a saved map as GeoTIFF, KMZ, GeoJSON, CSV, a report or a picture",
     "fuse": "run a fusion centre on the reports at an MQTT broker",
+    "locate": "print where a saved map puts each channel's transmitter",
+    "next": "print the places where measuring would improve a saved map the most",
     "reproduce": "run the paper's five experiments and test its claims",
     "companion": "start GNU Radio Companion with the psdmap blocks",
     "grcc": "compile a flowgraph that uses the psdmap blocks",

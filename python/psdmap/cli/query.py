@@ -1,8 +1,6 @@
 """`gr-psdmap query`: a saved map's values at the positions in a table, as CSV."""
 
 import argparse
-import csv
-import io
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -14,11 +12,13 @@ from ..core import checks
 from ..core.bandplan import NOISE
 from ..core.errors import InputError
 from ..core.radio_map import RadioMap
+from ..core.text import spreadsheet_text
 from ..core.units import Array, from_db, to_db
 from ..readers import load_map
 from ..readers.options import ReadOptions
 from ..readers.points import axes_of, read_points
 from .input_options import add_table_options, numbers, read_options
+from .printing import print_rows
 from .progress import ProgressBar
 
 _CHUNK_VALUES = 500_000
@@ -48,6 +48,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--psd", type=numbers, metavar="HZ,...", help="add the power per Hz at these frequencies"
     )
+    parser.add_argument(
+        "--above",
+        type=float,
+        metavar="DB",
+        help="add the chance that a fresh reading of each channel is above this level",
+    )
+    parser.add_argument(
+        "--supported", action="store_true", help="add 1 where a reading is near enough, else 0"
+    )
     add_table_options(parser)
 
 
@@ -62,10 +71,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.map}: {error}") from error
     coordinates = read_points(args.points, radio_map, ReadOptions(**read_options(args)))
     axes = axes_of(radio_map)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
-    names = [*axes, *(_as_text(name) for group in groups for name in group.names)]
-    csv.writer(sys.stdout, lineterminator="\n").writerow(names)
+    names = [*axes, *(spreadsheet_text(name) for group in groups for name in group.names)]
+    print_rows([names])
     formats = [_POSITION] * len(axes) + [group.format for group in groups for _ in group.names]
     line = ",".join(formats) + "\n"
     step = max(_CHUNK_VALUES // len(names), 1)
@@ -90,6 +97,11 @@ def _asked_for(radio_map: RadioMap, args: argparse.Namespace) -> list[_Columns]:
         names = [f"psd_{frequency:.15g}" for frequency in frequencies]
         psd = partial(radio_map.psd, frequency_hz=frequencies)
         groups.append(_in_scale(names, psd, args.linear))
+    if args.above is not None:
+        chance = partial(radio_map.chance_above, level_db=checks.number("--above", args.above))
+        groups.append(_Columns([f"{name}_chance" for name in channels], chance, "%.6g"))
+    if args.supported:
+        groups.append(_Columns([f"{n}_supported" for n in channels], radio_map.supported, "%d"))
     return groups
 
 
@@ -112,8 +124,3 @@ def _in_scale(names: list[str], linear_values: Callable[[Array], Array], linear:
     if linear:
         return _Columns(names, linear_values, _LINEAR)
     return _Columns([f"{n}_db" for n in names], lambda at: to_db(linear_values(at)), _DECIBELS)
-
-
-def _as_text(name: str) -> str:
-    """Anyone can name a Wi-Fi network, and a spreadsheet would run a name like =cmd()."""
-    return f"'{name}" if name[0] in "=+-@" else name

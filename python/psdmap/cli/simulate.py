@@ -59,6 +59,10 @@ def run(arguments: argparse.Namespace) -> None:
     settings = fit_settings(arguments)
     seed = checks.integer("--seed", arguments.seed, 0, 2**32 - 1)
     scene = _scene(arguments)
+    if "path_loss" in settings.basis and isinstance(scene, Scene):
+        placed = zip(scene.bandplan.channels, scene.transmitters, strict=True)
+        channels = tuple(replace(channel, transmitter=tuple(at)) for channel, at in placed)
+        scene.bandplan = replace(scene.bandplan, channels=channels)
     count = checks.integer("--sensors", arguments.sensors, 1, MAX_SENSORS)
     positions = scene.sensor_positions(count, seed)
     truth, drawn_at, drawn_db = _truth(scene, positions)

@@ -71,7 +71,7 @@ class RadioMap:
     ) -> "RadioMap":
         """The map of a field, with the channels, sites and frame of the data behind it."""
         data = measurements
-        floor = _floor(data)
+        floor = floor_of(data)
         return cls(
             method, data.channels, field, data.sites, floor, data.frame, data.bandplan, details
         )
@@ -240,7 +240,7 @@ class RadioMap:
         return plan.noise_bandwidth_hz or high - low
 
 
-def _floor(data: Measurements) -> Array:
+def floor_of(data: Measurements) -> Array:
     """10 dB under a channel's weakest own reading; 30 dB under all, if it is only seen in sums."""
     gain = np.abs(data.phi).sum(axis=1)
     level = np.where(np.isfinite(data.upper), data.upper, data.lower)

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.errors import FitError
 from ..core.measurements import Measurements
-from ..core.radio_map import RadioMap, _floor
+from ..core.radio_map import RadioMap, floor_of
 from ..core.units import Array, Progress
 from . import notes, tuning
 from .bases import UNUSED, Term, terms_for
@@ -70,7 +70,7 @@ def fit_batch(data: Measurements, settings: FitSettings, progress: Progress) -> 
     # The n of lambda n counts every measurement of every group, and the virtual ones too.
     count = len(data) + (settings.nonnegative == "virtual") * len(data.sites) * len(data.channels)
     given = (width, None if regularization is None else regularization * count, delta)
-    floor = _floor(data)
+    floor = floor_of(data)
 
     ticker = _Ticker(progress, "choosing parameters", len(groups), 1200)
     # Many groups share the time that one would get.

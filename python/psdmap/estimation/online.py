@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.errors import FitError, InputError
 from ..core.measurements import Measurements
-from ..core.radio_map import RadioMap, _floor
+from ..core.radio_map import RadioMap, floor_of
 from ..core.units import Array, Progress, no_progress
 from . import notes
 from .descent import Descent
@@ -44,7 +44,7 @@ class _History:
                 raise InputError(f"the learner began with the {what} {before}, but got {now}")
 
     def add(self, data: Measurements) -> None:
-        floor = _floor(data)
+        floor = floor_of(data)
         known = data.phi.any(axis=0) & (floor > _TINY)
         self._floor = np.minimum(self._floor, np.where(known, floor, np.inf))
         self.overlap += data.phi.T @ data.phi

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.measurements import Measurements
-from ..core.radio_map import _floor
+from ..core.radio_map import floor_of
 from ..core.units import Array
 from .descent import Descent, Rates
 from .kernels import extent, per_channel
@@ -67,7 +67,7 @@ def choose_rates(
         unit = Rows.of(sample).typical_level / (gains.mean() or 1.0)
     else:
         unit = 0.5 / (gains.max() or 1.0)
-    length, ones, floor = extent(sample.sites), np.ones(len(mixing)), _floor(sample)
+    length, ones, floor = extent(sample.sites), np.ones(len(mixing)), floor_of(sample)
 
     def at(point: Point) -> Rates:
         step = settings.step_size or float(min(unit * 2 ** point[1], most_step / 2))

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.bandplan import NOISE
 from ...core.measurements import Measurements
 from ...core.units import Array
+from .calibration import Calibration
 from .posterior import Posterior
 from .trend import Source
 
@@ -20,8 +21,10 @@ def describe(posterior: Posterior, data: Measurements, known: dict[str, Array]) 
     """Plain JSON values; docs/log-method.md lists the keys."""
     gains, names = posterior.gains, data.channels
     sources = {
-        name: _source(source, data, name in known)
-        for name, source in zip(names, posterior.sources, strict=True)
+        name: _source(source, calibration, data, name in known)
+        for name, source, calibration in zip(
+            names, posterior.sources, posterior.calibrations, strict=True
+        )
         if source and (source.chance > _LIKELY_SOURCE or name in known)
     }
     found: dict[str, Any] = {
@@ -48,13 +51,17 @@ def _covariance(posterior: Posterior, channel: int) -> dict[str, float]:
     }
 
 
-def _source(source: Source, data: Measurements, is_known: bool) -> dict[str, Any]:
+def _source(
+    source: Source, calibration: Calibration, data: Measurements, is_known: bool
+) -> dict[str, Any]:
     # The search is over the ground only, so a height would be no estimate.
     level = slice(None) if is_known else slice(2)
+    # The strongest readings fix the position, and their errors are the largest.
+    scatter = source.covariance[level, level] * max(float(calibration.factor(np.array(np.inf))), 1)
     return {
         **_place(source.position[level], data),
-        "std_m": float(np.sqrt(np.trace(source.covariance))),
-        "covariance_m2": source.covariance[level, level].tolist(),
+        "std_m": float(np.sqrt(np.trace(scatter))),
+        "covariance_m2": scatter.tolist(),
         "path_loss_exponent": source.exponent,
         "chance": source.chance,
         "known": is_known,

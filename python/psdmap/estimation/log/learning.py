@@ -35,6 +35,10 @@ class Learner:
         self._shares = ~is_noise
         self.theta = self._typical.copy()
         self._common = np.zeros(len(_TYPICAL))
+        self.loosen()
+
+    def loosen(self) -> None:
+        """Allow long steps again, because the readings have changed."""
         self._last_step = np.zeros_like(self.theta)
         self._longest = np.full_like(self.theta, _LONGEST_STEP)
 

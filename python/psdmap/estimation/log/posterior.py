@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,13 +21,16 @@ from .tiles import spread
 from .trend import Source, Trend
 
 _MOST_ROUNDS = 14
-_FIRST_LEARNING_PASSES = 3
+_MOST_LEARNING_PASSES = 4
+_SETTLED_THETA = 0.1
+_SETTLED_SHARE = 0.0005
 _NEWTON_STEPS = 3
 _SETTLED_STEP = 0.05
 _SETTLED_DB = 0.1
 _FEWEST_FOR_UNKNOWN_SOURCE = 8
 _FEWEST_FOR_KNOWN_SOURCE = 3
 _NEAR_SOURCE = 60
+_LONE_PEAK_DB, _LONE_PEAK_CHANCE = 10.0, 0.8
 _UNSEEN_BELOW_DB = 10.0
 
 
@@ -59,15 +63,15 @@ class Posterior:
         self._trends = [Trend.flat(level, evidence.points.shape[1]) for level in self._level_db]
 
     def run(self, progress: Progress) -> None:
+        """Go round until neither the predictions, the gains nor the verdicts change."""
         beliefs, channels = self.beliefs, range(len(self._points))
-        before = np.inf
+        before = np.full(len(beliefs.spot), np.inf)
         for done in range(_MOST_ROUNDS):
-
-            def tick(done: int = done) -> None:
-                progress("Fitting", done, _MOST_ROUNDS)
-
-            for _ in range(_FIRST_LEARNING_PASSES if done == 0 and beliefs.is_exact else 1):
-                moved = self._learn(tick)
+            tick = partial(progress, "Fitting", done, _MOST_ROUNDS)
+            # Readings that follow the map are only guesses at first, and not worth a close fit.
+            for _ in range(_MOST_LEARNING_PASSES if beliefs.is_exact else 1):
+                if self._learn(tick) < _SETTLED_THETA:
+                    break
             regained = self.gains.update(
                 [(self.kriging(m), self.sensor[beliefs.of_channel[m]]) for m in channels]
             )
@@ -75,13 +79,15 @@ class Posterior:
             mean_db, variance = np.concatenate(predictions, axis=1)
             mean_db += self.gains.of(self.sensor)
             rejudged = self._screen(mean_db, variance) if regained < 1 else 1.0
+            if done == 0 and (lone := self._lone_peaks()):
+                self.wild[lone], rejudged = True, 1.0
+            if rejudged > _SETTLED_SHARE:
+                self._learner.loosen()
+            moved = 0.0
             if not beliefs.is_exact:
                 beliefs.update(mean_db, variance + self.wild * LEVEL_VARIANCE)
-                moved = float(np.sqrt(np.mean((mean_db - before) ** 2))) / _SETTLED_DB
-            else:
-                moved /= 4 * _SETTLED_STEP
-            before = mean_db
-            if moved < 1 and regained < _SETTLED_DB and rejudged < 0.002:
+                moved, before = float(np.sqrt(np.mean((mean_db - before) ** 2))), mean_db
+            if max(moved, regained) < _SETTLED_DB and rejudged < _SETTLED_SHARE:
                 break
         progress("Fitting", _MOST_ROUNDS, _MOST_ROUNDS)
 
@@ -163,6 +169,24 @@ class Posterior:
         changed = float(np.mean(wild != self.wild))
         self.wild, self.errors_db = wild, errors
         return changed
+
+    def _lone_peaks(self) -> list[int]:
+        """Readings that alone make the case for a transmitter.
+
+        A trend that has risen to meet a wild reading would hide it, so these sit out one round
+        and are then judged like any other.
+        """
+        lone = []
+        for m, rows in enumerate(self.beliefs.of_channel):
+            source, kriging = self.sources[m], self.kriging(m)
+            if source is None or self._transmitters[m] is not None or len(self._blocks[m]) > 1:
+                continue
+            *_, second, top = np.argsort(kriging.trend.at(kriging.points).mean(axis=1))
+            if kriging.levels_db[top] - kriging.levels_db[second] > _LONE_PEAK_DB:
+                rest = self.trend_of(m, kriging, np.delete(self._blocks[m][0], top))[1]
+                if rest and rest.chance < min(source.chance, _LONE_PEAK_CHANCE):
+                    lone.append(rows.start + top)
+        return lone
 
     def _first_level(self, channel: int) -> float:
         levels = self.beliefs.level_db[self.beliefs.of_channel[channel]]

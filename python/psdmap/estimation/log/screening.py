@@ -38,7 +38,7 @@ def wild_spots(errors_db: Array, variance: Array, proven_db: Array, spot: Array)
     np.minimum.at(least, spot, proven_db)
     np.maximum.at(most, spot, proven_db)
     # One channel that is far off is that channel's affair.
-    all_off = np.maximum(least, -most)[several] > _LEAST_FAULT_DB / 3
+    all_off = np.maximum(least, -most)[several] > np.abs(shift_db) / 2
     wild = np.zeros(len(count), bool)
     wild[several] = _wild(sigmas, all_off & (np.abs(shift_db) > _LEAST_FAULT_DB))
     return wild[spot]

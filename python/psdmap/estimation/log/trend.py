@@ -85,6 +85,9 @@ def infer(
     position = by_place @ places
     scatter = ((places - position).T * by_place) @ (places - position)
     scatter += np.diag(by_place @ sides**2 / 12)
+    if known is None:
+        # A tilted beam or a blocked side moves the level's peak about within its flat top.
+        scatter += np.eye(len(position)) * (weights.sum(axis=0) @ search.shapes[:, 0] ** 2) / 4
     source = Source(chance, position, scatter, float(np.sum(weights * exponent)))
 
     quantiles = (np.arange(_DRAWS) + 0.5) / _DRAWS

@@ -1,0 +1,14 @@
+"""Runs the benchmarks and prints their tables: `./gr-psdmap python benchmarks/run.py [NAME...]`."""
+
+import sys
+from importlib import import_module
+
+NAMES = ("accuracy", "siting", "sensor_speed", "svm_speed", "log_speed", "intake_speed")
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(
+            f"no benchmark is named {', '.join(sorted(unknown))}; there are {', '.join(NAMES)}"
+        )
+    for name in sys.argv[1:] or NAMES:
+        import_module(name).run()
