@@ -116,7 +116,7 @@ def _metadata(view: View, grid: Grid, bands: list[tuple[str, str]]) -> bytes:
 
     def add(name: str, text: str, **attributes: str) -> None:
         # GDAL takes the escapes off twice.
-        SubElement(root, "Item", name=name, **attributes).text = escape(text)
+        SubElement(root, "Item", {"name": name, **attributes}).text = escape(text)
 
     add("method", view.radio_map.method)
     if grid.height is not None:

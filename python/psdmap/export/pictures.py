@@ -147,7 +147,7 @@ def _draw_curve(sheet: Sheet, panel: Any, layer: Layer, scale: Scale) -> None:
         edges = level_db - layer.std_db, level_db + layer.std_db
         band = panel.fill_between(x, *edges, color="C0", alpha=0.25, lw=0)
         sheet.legend["± one standard deviation"] = band
-        margin += np.nanmedian(layer.std_db)
+        margin += float(np.nanmedian(layer.std_db))
     panel.set_ylim(scale[0] - margin, scale[1] + margin)
 
 

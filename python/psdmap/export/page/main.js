@@ -14,7 +14,8 @@ function pick(cell) {
 
 function tell([x, y], reading) {
   const cell = cellAt(x, y);
-  const parts = cell === null ? [] : [describePlace(x, y), shown(view.layer.values[cell], view.layer.unit)];
+  const { values, unit } = view.layer;
+  const parts = cell === null ? [] : [describePlace(x, y), shown(values[cell], unit)];
   if (reading && !Number.isNaN(reading.level)) {
     const how = ["not heard: below ", "reading: ", "clipped: above "][reading.bound + 1];
     parts.push(how + shown(reading.level, data.unit));
@@ -32,7 +33,8 @@ function keyOf({ readings, total, source }) {
     if (readings.some(({ bound }) => bound < 0)) parts.push("\u25bc not heard.");
     if (readings.some(({ bound }) => bound > 0)) parts.push("\u25b2 clipped.");
   }
-  if (source) parts.push(`\u2605 ${source.known ? "" : "located "}transmitter.`);
+  if (source && cellAt(...source.position) === null) parts.push("The transmitter is off the map.");
+  else if (source) parts.push(`\u2605 ${source.known ? "" : "located "}transmitter.`);
   return parts.join(" ");
 }
 
@@ -46,7 +48,7 @@ function listLevels() {
   const body = byId("levels").tBodies[0];
   body.replaceChildren();
   channels.forEach(({ name, level, std }, m) => {
-    const texts = [name, shown(level[chosenCell]), ...(std ? [shown(std[chosenCell])] : [])];
+    const texts = [m + 1, name, shown(level[chosenCell]), ...(std ? [shown(std[chosenCell])] : [])];
     const row = addRow(body, "td", texts);
     row.classList.toggle("chosen", m === chosenIndex());
     row.addEventListener("click", () => {
@@ -69,7 +71,7 @@ function refresh() {
 }
 
 for (const { name } of channels) byId("channel").add(new Option(name));
-addRow(byId("levels").tHead, "th", ["Channel", data.unit, ...(hasStd ? ["\u00b1 dB"] : [])]);
+addRow(byId("levels").tHead, "th", ["", "Channel", data.unit, ...(hasStd ? ["\u00b1 dB"] : [])]);
 byId("layers").hidden = !hasStd || isLine;
 byId("scale").hidden = isLine;
 byId("unit").textContent = data.unit;

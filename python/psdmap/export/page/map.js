@@ -136,7 +136,7 @@ function pictureOf({ values, scale, palette }) {
 
 function drawCells(plot, picture) {
   const [left, top] = [plot.x(west), plot.y(north)];
-  plot.block(plot.across[0], plot.up[0], plot.across[1], plot.up[1], data.colours.unknown);
+  plot.block(west, south, east, north, data.colours.unknown);
   plot.pen.imageSmoothingEnabled = false;
   plot.pen.drawImage(picture, left, top, plot.x(east) - left, plot.y(south) - top);
 }
@@ -158,13 +158,16 @@ function drawCurve(plot, { level, std }) {
 /** Readings have the map's colours, so one that the map disagrees with stands out. */
 function drawReadings(plot, { readings, levelScale }, layer, zoom) {
   const radius = clamp((110 * Math.sqrt(zoom)) / Math.sqrt(readings.length), 1.6, 4.5);
-  const edge = radius > 2.5 ? "#000000c0" : "#00000050";
+  const opacity = radius > 2.5 ? "d0" : "70";
   const isComparable = layer.scale === levelScale;
   for (const { x, y, level, bound } of readings) {
     const hasLevel = !Number.isNaN(level);
     const at = [plot.x(x), isLine && !hasLevel ? plot.top + plot.height - 8 : plot.y(y)];
     if (at[0] < 0 || at[0] > plot.left + plot.width + 9) continue;
-    const fill = hasLevel && isComparable ? colourOf(level, levelScale, palettes.level) : "white";
+    const isColoured = hasLevel && isComparable;
+    const fill = isColoured ? colourOf(level, levelScale, palettes.level) : "white";
+    const isDark = isColoured && !isLine && level < (levelScale[0] + levelScale[1]) / 2;
+    const edge = (isDark ? "#ffffff" : "#000000") + opacity;
     const shape = bound ? { corners: 3, turn: bound < 0 ? Math.PI : 0 } : {};
     plot.mark(...at, radius * (bound ? 1.4 : 1), { ...shape, fill, edge, weight: 0.7 });
   }

@@ -60,7 +60,7 @@ function drawBars(canvas, cell, chosen) {
   const up = [low - 5, high + 5];
   const plot = new Plot(canvas, [0.4, channels.length + 0.6], up);
   const numbers = ticks(...plot.across, Math.min(channels.length, 10));
-  plot.frame("channel, as listed below", `level (${data.unit})`, numbers.filter(([k]) => k % 1 === 0));
+  plot.frame("channel", `level (${data.unit})`, numbers.filter(([k]) => k % 1 === 0));
   channels.forEach(({ level, std }, m) => {
     const [x, value] = [m + 1, level[cell]];
     if (Number.isNaN(value)) return plot.block(x - 0.4, up[0], x + 0.4, up[1], "#ededed");
