@@ -16,7 +16,8 @@ from .stage import Stage
 
 
 class _FrontEndBlock(Stage):
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, remove_dc: bool, usable_fraction: float) -> None:
+        design = replace(design, remove_dc=remove_dc, usable_fraction=usable_fraction)
         super().__init__(f"psdmap_{design.kind}", np.complex64)
         self._design = design
         self._filters = Filters(design.front_end())
@@ -53,8 +54,11 @@ class random_fir(_FrontEndBlock):
         measurements: int = Design.measurements,
         taps: int = Design.taps,
         seed: int = 1,
+        remove_dc: bool = False,
+        usable_fraction: float = 1.0,
     ) -> None:
-        super().__init__(Design("random_fir", sample_rate, center_freq, measurements, taps, seed))
+        design = Design("random_fir", sample_rate, center_freq, measurements, taps, seed)
+        super().__init__(design, remove_dc, usable_fraction)
 
 
 class a2ic(_FrontEndBlock):
@@ -74,9 +78,12 @@ class a2ic(_FrontEndBlock):
         seed: int = 1,
         matrix: str = Design.matrix,
         compression: int = Design.compression,
+        remove_dc: bool = False,
+        usable_fraction: float = 1.0,
     ) -> None:
         tuning = sample_rate, center_freq
-        super().__init__(Design("a2ic", *tuning, measurements, taps, seed, matrix, compression))
+        design = Design("a2ic", *tuning, measurements, taps, seed, matrix, compression)
+        super().__init__(design, remove_dc, usable_fraction)
 
 
 class filter_bank(_FrontEndBlock):
@@ -92,6 +99,9 @@ class filter_bank(_FrontEndBlock):
         *,
         bandplan: PathLike | BandPlan,
         taps: int = Design.taps,
+        remove_dc: bool = False,
+        usable_fraction: float = 1.0,
     ) -> None:
         plan = read_bandplan(bandplan)
-        super().__init__(Design("filter_bank", sample_rate, center_freq, taps=taps, plan=plan))
+        design = Design("filter_bank", sample_rate, center_freq, taps=taps, plan=plan)
+        super().__init__(design, remove_dc, usable_fraction)

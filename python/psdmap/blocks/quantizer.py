@@ -8,7 +8,10 @@ from ..core.errors import InputError
 from ..core.front_end import FrontEnd
 from ..core.report import front_end_from
 from ..core.units import Array
-from ..sensing.reporter import Quantizing, Reporter, place_of
+from ..positions.locators import MAX_FIX_AGE_S, locator_for
+from ..sensing.clock import StreamClock
+from ..sensing.receiver import Window
+from ..sensing.reporter import Calibration, Quantizing, Reporter
 from .reporting import ReportingBlock
 from .stage import Rows
 
@@ -24,18 +27,21 @@ class quantizer(ReportingBlock):
         *,
         position: Sequence[float] | None = None,
         latlon: Sequence[float] | None = None,
+        moving: bool = False,
+        max_fix_age_s: float = MAX_FIX_AGE_S,
         quantizer: str = Quantizing.quantizer,
         bits: int = Quantizing.bits,
         range_db: Sequence[float] = Quantizing.range_db,
         thresholds_db: Sequence[float] | None = None,
         training_windows: int = Quantizing.training_windows,
-        calibration_db: float = 0.0,
+        calibration_db: Calibration = 0.0,
     ) -> None:
         cells = Quantizing(
             quantizer, bits, range_db, thresholds_db, training_windows, calibration_db
         )
-        reporter = Reporter(sensor_id, place_of(position, latlon), cells)
-        super().__init__("psdmap_quantizer", np.float32, reporter)
+        locator = locator_for(position, latlon, moving, None, max_fix_age_s)
+        super().__init__("psdmap_quantizer", np.float32, Reporter(sensor_id, cells), locator)
+        self._clock = StreamClock()
         self._rows = Rows(_UPSTREAM)
         self._source: tuple[FrontEnd, int]
 
@@ -46,4 +52,8 @@ class quantizer(ReportingBlock):
                     raise InputError(f"the input is not integrated: connect it to {_UPSTREAM}")
                 self._source = front_end_from(setup), setup["window"]
             for powers in rows:
-                self._send(*self._source, powers.astype(float))
+                front_end, window = self._source
+                duration_s = window / front_end.sample_rate
+                self._clock.advance(duration_s)
+                start_s = self._clock.now_s() - duration_s
+                self._send(Window(front_end, window, powers.astype(float), start_s))

@@ -1,18 +1,21 @@
 """The whole sensor chain in one block."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pmt
 
 from ..core.bandplan import BandPlan
+from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.units import Array
+from ..positions.locators import MAX_FIX_AGE_S, locator_for
 from ..readers import read_bandplan
 from ..sensing.design import Design, seed_of
-from ..sensing.meter import PowerMeter
-from ..sensing.reporter import Quantizing, Reporter, place_of
+from ..sensing.receiver import Listener, Radio, Receiver
+from ..sensing.reporter import Calibration, Quantizing, Reporter
+from .radio_messages import COMMAND_PORT, POSITION_TAG, tag_number, tags_by_offset, tune_command
 from .reporting import ReportingBlock
 
 
@@ -21,8 +24,11 @@ class sensor(ReportingBlock):
 
     Args:
         sensor_id: a name that no other sensor in the network has.
-        position, latlon: where the sensor is, in metres or in degrees; give one of them.
-        bandplan: a file or a `BandPlan`. Only `filter_bank` needs it.
+        position, latlon: where the sensor is, in metres or in degrees. Give one, or else:
+        moving: take fixes from the `position` port or the setters, and send nothing without one.
+        track, track_altitude: a file of times and positions, and whether to use its heights.
+        max_fix_age_s: the most time between a window's middle and the nearest fix.
+        bandplan: a file or a `BandPlan`. Only `filter_bank` and `hop` need it.
         front_end: "random_fir", "a2ic" or "filter_bank".
         measurements: the number of random filters or matrices.
         taps: a filter's length, or an A2IC's block. A filter bank uses more if it needs them.
@@ -31,6 +37,13 @@ class sensor(ReportingBlock):
         quantizer: "db", "uniform", "equal_probability" or "none".
         range_db: the levels between which the cells are spread, after `calibration_db` is added.
         thresholds_db, training_windows: where `equal_probability` gets its cells from.
+        calibration_db: what turns dB into dBm: a number, or (frequency in Hz, dB) pairs.
+        remove_dc, usable_fraction: leave out the radio's DC spike, and its band's edges.
+        full_scale: the I or Q value at which the converter clips; None looks for no clipping.
+        settle_s: the samples of this long are passed over, at the start and after a retune.
+        hop: after each window, tune the radio through `command` to the band plan's next part.
+        follow_tags: believe `rx_time`, `rx_freq` and `rx_rate`. Turn it off behind a block that
+            shifts or resamples, and passes them on unchanged.
     """
 
     def __init__(
@@ -41,6 +54,10 @@ class sensor(ReportingBlock):
         center_freq: float,
         position: Sequence[float] | None = None,
         latlon: Sequence[float] | None = None,
+        moving: bool = False,
+        track: PathLike | None = None,
+        track_altitude: bool = False,
+        max_fix_age_s: float = MAX_FIX_AGE_S,
         bandplan: PathLike | BandPlan | None = None,
         front_end: str = "random_fir",
         measurements: int = Design.measurements,
@@ -54,39 +71,72 @@ class sensor(ReportingBlock):
         range_db: Sequence[float] = Quantizing.range_db,
         thresholds_db: Sequence[float] | None = None,
         training_windows: int = Quantizing.training_windows,
-        calibration_db: float = 0.0,
+        calibration_db: Calibration = 0.0,
+        remove_dc: bool = False,
+        usable_fraction: float = 1.0,
+        full_scale: float | None = None,
+        settle_s: float = 0.0,
+        hop: bool = False,
+        follow_tags: bool = True,
     ) -> None:
         cells = Quantizing(
             quantizer, bits, range_db, thresholds_db, training_windows, calibration_db
         )
-        reporter = Reporter(sensor_id, place_of(position, latlon), cells)
-        super().__init__("psdmap_sensor", np.complex64, reporter)
+        locator = locator_for(position, latlon, moving, track, max_fix_age_s, track_altitude)
+        super().__init__("psdmap_sensor", np.complex64, Reporter(sensor_id, cells), locator)
         plan = read_bandplan(bandplan) if bandplan else None
         seed = seed_of(sensor_id) if seed is None else seed
-        self._design = Design(
-            front_end, sample_rate, center_freq, measurements, taps, seed, matrix, compression, plan
-        )
-        self._meter = PowerMeter(self._design.front_end(window), window)
+        filters = measurements, taps, seed, matrix, compression, plan, remove_dc, usable_fraction
+        design = Design(front_end, sample_rate, center_freq, *filters)
+        listener = Listener(self._tune, self._drop, self._log.warn)
+        self._receiver = Receiver(design, window, Radio(settle_s, full_scale, hop), listener)
+        self._follows_tags = follow_tags
+        self._needs_utc = bool(track)
+        self.message_port_register_out(COMMAND_PORT)
 
     def set_center_freq(self, center_freq: float) -> None:
         """Follow a retune of the radio. The window that it falls in is left out."""
-        self._redesign(self._meter.window, center_freq=center_freq)
+        self._change(center_freq=center_freq)
 
     def set_sample_rate(self, sample_rate: float) -> None:
         """Follow a change of the radio's rate. The window that it falls in is left out."""
-        self._redesign(self._meter.window, sample_rate=sample_rate)
+        self._change(sample_rate=sample_rate)
 
     def set_window(self, window: int) -> None:
         """Start a window of this many samples."""
-        self._redesign(window)
+        self._change(window=window)
 
-    def _redesign(self, window: int, **changes: Any) -> None:
-        design = replace(self._design, **changes)
-        meter = PowerMeter(design.front_end(window), window)
+    def _change(self, **changes: Any) -> None:
         with self._settings:
-            if (meter.front_end, meter.window) != (self._meter.front_end, self._meter.window):
-                self._design, self._meter = design, meter
+            self._receiver.change(**changes)
 
     def _take(self, items: Array) -> None:
-        for powers in self._meter.push(items):
-            self._send(self._meter.front_end, self._meter.window, powers)
+        start = 0
+        for offset, tags in tags_by_offset(self, len(items)) if self._follows_tags else ():
+            self._measure(items[start:offset])
+            self._follow(tags)
+            start = offset
+        self._measure(items[start:])
+
+    def _measure(self, samples: Array) -> None:
+        for window in self._receiver.push(samples) if len(samples) else ():
+            if self._needs_utc and not self._receiver.clock.has_utc:
+                raise InputError("a track needs the samples' time, but no rx_time tag gives UTC")
+            self._send(window)
+
+    def _follow(self, tags: dict[str, Any]) -> None:
+        if POSITION_TAG in tags:
+            self._locator.move(self._place_in(tags[POSITION_TAG]))
+        values: list[float | None] = []
+        for key in ("rx_time", "rx_freq", "rx_rate"):
+            try:
+                values.append(tag_number(tags, key))
+            except InputError as error:
+                values.append(None)
+                self._log.warn(f"ignored a tag: {error}")
+        self._receiver.mark(*values)
+
+    def _tune(self, center_freq: float) -> None:
+        if pmt.is_null(self.message_subscribers(COMMAND_PORT)):
+            raise InputError("hop needs the command port connected to the radio's")
+        self.message_port_pub(COMMAND_PORT, tune_command(center_freq))

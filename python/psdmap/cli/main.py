@@ -14,6 +14,7 @@ from ..core.errors import PsdmapError
 COMMANDS = {
     "demo": "run a simulated sensor network and draw truth beside estimate",
     "simulate": "try a sensor design on a synthetic scene or on your own survey",
+    "sense": "run one sensor on a radio or a recording, to a broker or a map",
     "map": "fit a map to surveys, measurement tables or a journal",
     "query": "print a saved map's values at the positions in a table",
     "export": "write a saved map as GeoTIFF, KMZ, GeoJSON, CSV, a report or a picture",

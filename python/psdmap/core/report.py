@@ -150,7 +150,7 @@ class Report:
             checks.integer("run", need("run"), 0, 2**32 - 1),
             checks.integer("sequence", need("sequence"), 0, 2**62),
             checks.number("rx_time", time_s, 0, _LATEST_S),
-            _place_from(metadata),
+            place_from(metadata),
             payload,
             metadata["clipped"],
             metadata["overloaded"],
@@ -184,7 +184,8 @@ def front_end_from(metadata: Mapping[str, Any]) -> FrontEnd:
     return FrontEnd(*values, **optional)
 
 
-def _place_from(metadata: Mapping[str, Any]) -> Place:
+def place_from(metadata: Mapping[str, Any]) -> Place:
+    """The place that the keys x[,y[,z]] or lat,lon[,alt] give."""
     given = tuple(key for key in _METRES + _DEGREES if key in metadata)
     if not given or given not in (_METRES[: len(given)], _DEGREES[: len(given)]):
         found = ", ".join(given) or "missing"

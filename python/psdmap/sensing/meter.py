@@ -35,10 +35,14 @@ class PowerMeter:
             else _FilterEnergy(front_end, self._batch)
         )
         self._buffer: Array = np.empty(self._batch + self._energy_of.padding, np.complex64)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the samples so far: what follows does not join on to them."""
         self._held = 0
         self._lacking = self.window
         self._steps = 0
-        self._energy = np.zeros(front_end.measurements)
+        self._energy = np.zeros(self.front_end.measurements)
 
     def push(self, samples: Array) -> list[Array]:
         """The powers of each window that these samples complete."""

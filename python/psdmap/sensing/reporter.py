@@ -13,11 +13,15 @@ from ..core.front_end import FrontEnd
 from ..core.quantizer import KINDS, MAX_BITS, Quantizer
 from ..core.report import Place, Report, Setup
 from ..core.units import Array, from_db, to_db
+from .receiver import Window
 
 _LEVEL_LIMIT_DB = 300
 _MOST_TRAINED_CELLS = 32
 _NARROWEST_TRAINED_CELL_DB = 0.01
 _LARGEST_POWER = float(np.finfo(np.float32).max)
+
+Calibration = float | Sequence[Sequence[float]]
+"""What turns dB into dBm: one number, or (frequency in Hz, dB) pairs."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,12 @@ class Quantizing:
     range_db: Sequence[float] = (-100.0, 20.0)
     thresholds_db: Sequence[float] | None = None
     training_windows: int = 32
-    calibration_db: float = 0.0
+    calibration_db: Calibration = 0.0
 
     def __post_init__(self) -> None:
         checks.choice("quantizer", self.quantizer, KINDS)
         checks.integer("training_windows", self.training_windows, 1, 100_000)
-        checks.number("calibration_db", self.calibration_db, -_LEVEL_LIMIT_DB, _LEVEL_LIMIT_DB)
+        calibration_table(self.calibration_db)
         if self.thresholds_db is not None and self.quantizer != "equal_probability":
             raise InputError("thresholds_db needs quantizer='equal_probability'")
         self.first_quantizer()
@@ -64,15 +68,15 @@ class Quantizing:
 
 
 class Reporter:
-    """Makes one sensor's reports. `place` may be replaced, and `requantize` called, at any time."""
+    """Makes one sensor's reports. `requantize` may be called at any time."""
 
-    def __init__(self, sensor_id: str, place: Place, quantizing: Quantizing) -> None:
+    def __init__(self, sensor_id: str, quantizing: Quantizing) -> None:
         self.sensor_id = checks.label("sensor_id", sensor_id)
-        self.place = place
         self._run = secrets.randbits(32)
         self._sequence = 0
         self._quantizing = quantizing
         self._setup: Setup | None = None
+        self._calibrated: tuple[FrontEnd, Array] | None = None
         self._restart_quantizer()
 
     def requantize(self, **changes: Any) -> None:
@@ -80,23 +84,33 @@ class Reporter:
         self._quantizing = replace(self._quantizing, **changes)
         self._restart_quantizer()
 
-    def report(self, front_end: FrontEnd, window: int, powers: Array, time_s: float) -> Report:
+    def report(self, window: Window, place: Place) -> Report:
         """The report of one window; raises `InputError` if its powers are not finite."""
-        powers = powers * self._gain
+        front_end = window.front_end
+        powers = window.powers * self._gains(front_end)
         if not np.all(powers <= _LARGEST_POWER):
             raise InputError("the window holds samples that are not finite")
         setup = self._setup
-        now = (front_end, window, self._quantizer)
+        now = (front_end, window.samples, self._quantizer)
         if setup is None or (setup.front_end, setup.window, setup.quantizer) != now:
             setup = self._setup = Setup(self.sensor_id, *now)
         payload, clipped = self._quantizer.encode(powers)
         self._train(powers)
         self._sequence += 1
-        return Report(setup, self._run, self._sequence - 1, time_s, self.place, payload, clipped)
+        number, flags = self._sequence - 1, (clipped, window.overloaded)
+        return Report(setup, self._run, number, window.time_s, place, payload, *flags)
+
+    def _gains(self, front_end: FrontEnd) -> Array:
+        """The calibration at each filter's centre; for a random front end, at the tuning."""
+        if self._calibrated is None or self._calibrated[0] is not front_end:
+            bands = np.reshape(front_end.bands_hz or front_end.usable_hz, (-1, 2))
+            table = calibration_table(self._quantizing.calibration_db)
+            self._calibrated = front_end, from_db(np.interp(bands.mean(axis=1), *table.T))
+        return self._calibrated[1]
 
     def _restart_quantizer(self) -> None:
         self._quantizer = self._quantizing.first_quantizer()
-        self._gain = float(from_db(self._quantizing.calibration_db))
+        self._calibrated = None
         self._training: list[Array] | None = [] if self._quantizing.trains else None
 
     def _train(self, powers: Array) -> None:
@@ -120,6 +134,18 @@ def equal_probability(powers: Array, bits: int) -> Quantizer:
     ramp = _NARROWEST_TRAINED_CELL_DB * np.arange(cells + 1)
     edges_db = np.maximum.accumulate(quantiles - ramp) + ramp
     return Quantizer("equal_probability", bits, tuple(from_db(edges_db)))
+
+
+def calibration_table(calibration_db: Any) -> Array:
+    """Rows of frequency and dB, to be joined by straight lines and held level beyond the ends."""
+    is_table = isinstance(calibration_db, list | tuple | np.ndarray)
+    pairs = calibration_db if is_table else [(0.0, checks.number("calibration_db", calibration_db))]
+    table = np.array([checks.vector("a row of calibration_db", row, 2, 2) for row in pairs])
+    if not len(table) or np.any(np.diff(table[:, 0]) <= 0):
+        raise InputError("calibration_db needs (frequency in Hz, dB) pairs in rising frequency")
+    for level in table[:, 1]:
+        checks.number("calibration_db", level, -_LEVEL_LIMIT_DB, _LEVEL_LIMIT_DB)
+    return table
 
 
 def place_of(position: Any, latlon: Any) -> Place:

@@ -1,0 +1,81 @@
+"""From a receiver's bytes to its fixes, in NMEA 0183 or gpsd's JSON."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.report import Place
+from ..readers import nmea
+from ..readers.text import Source, library
+
+# Live, a sentence without its checksum may be one that was cut inside a number.
+_WHOLE_SENTENCE = re.compile(rb"\$[A-Z]{5},[ -#%-)+-~]*\*[0-9A-Fa-f]{2}")
+_LONGEST_LINE = 1 << 16
+_DAY_S = 86400
+
+
+class FixReader:
+    """Gives a `Place` for each epoch with a fix, and None for each word that there is none.
+
+    All places have the same coordinates, since a map cannot mix two and three.
+    """
+
+    def __init__(self, name: str, is_gpsd: bool, altitude: bool) -> None:
+        self._name, self._altitude = name, altitude
+        self._read = self._from_gpsd if is_gpsd else self._from_nmea
+        self._rest = b""
+        self._epoch: Any = None
+        if not is_gpsd:
+            library("pynmeagps", name, "NMEA")
+
+    def push(self, data: bytes) -> Iterator[Place | None]:
+        """The fixes in the lines that these bytes complete."""
+        *lines, rest = re.split(rb"[\r\n]+", self._rest + data)
+        self._rest = rest[-_LONGEST_LINE:]
+        for line in lines:
+            for epoch, coordinates in self._read(line):
+                place = _place(coordinates[:2])
+                if place is None:
+                    yield None
+                # An epoch has several sentences, and a receiver that hangs repeats its last one.
+                elif epoch is None or epoch != self._epoch:
+                    place = _place(coordinates) if self._altitude else place
+                    if place:
+                        self._epoch = epoch
+                        yield place
+
+    def _from_nmea(self, line: bytes) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+        for sentence in _WHOLE_SENTENCE.findall(line):
+            for fix in nmea.read_fixes(Source(self._name, sentence))[0]:
+                # A damaged sentence says nothing either way.
+                if fix.fault in ("", "no fix"):
+                    yield round(fix.time_s % _DAY_S, 3), fix.coordinates
+
+    def _from_gpsd(self, line: bytes) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+        try:
+            report = json.loads(line)
+        except ValueError:
+            return
+        if not isinstance(report, dict):
+            return
+        if report.get("class") == "TPV":
+            mode = report.get("mode")
+            if mode not in (2, 3):
+                yield None, (math.nan, math.nan)
+            elif "lat" in report and "lon" in report:
+                height = report.get("altMSL", report.get("alt")) if mode == 3 else None
+                yield report.get("time"), (report["lat"], report["lon"], height)
+        elif report.get("class") == "DEVICE" and report.get("activated") == 0:
+            yield None, (math.nan, math.nan)
+
+
+def _place(coordinates: tuple[Any, ...]) -> Place | None:
+    try:
+        place = Place(coordinates, geographic=True)
+    except InputError:
+        return None
+    # Some receivers claim a fix at 0, 0 while they have none.
+    return place if any(place.coordinates[:2]) else None

@@ -1,0 +1,49 @@
+"""The time of a stream's samples: from its `rx_time` tags, or else from this computer's clock."""
+
+import time
+from collections.abc import Callable
+
+# A radio that was never told the time counts from its power-up, and so is far short of 2000.
+EARLIEST_UTC_S = 946_684_800
+# A cheap crystal may run 100 ppm fast, which must not carry the time ever further ahead.
+_PACE = 1 - 2e-4
+_TAG_RESOLUTION_S = 1e-6
+
+
+class StreamClock:
+    """Follows a stream sample by sample, and knows the UTC of the next one."""
+
+    def __init__(self, host: Callable[[], float] = time.time) -> None:
+        self._host = host
+        self._host_s = 0.0
+        self._tagged_s: float | None = None
+        self._since_tag_s = 0.0
+
+    @property
+    def has_utc(self) -> bool:
+        """Whether the stream itself says what time it is."""
+        return self._tagged_s is not None and self._tagged_s >= EARLIEST_UTC_S
+
+    def advance(self, seconds: float) -> None:
+        """This much of the stream has passed."""
+        self._since_tag_s += seconds
+        self._host_s += _PACE * seconds
+
+    def mark(self, tagged_s: float, sample_rate: float) -> bool:
+        """Take the next sample's tag, and say whether samples may be missing before it."""
+        known, since_s = self._tagged_s, self._since_tag_s
+        self._tagged_s, self._since_tag_s = tagged_s, 0.0
+        if known is None:
+            return True
+        gap_s = tagged_s - known - since_s
+        if not self.has_utc:
+            self._host_s += _PACE * max(gap_s, 0.0)
+        return abs(gap_s) > max(1 / sample_rate, _TAG_RESOLUTION_S)
+
+    def now_s(self) -> float:
+        """Seconds since 1970."""
+        if self.has_utc:
+            return (self._tagged_s or 0.0) + self._since_tag_s
+        # A recording plays faster than the clock, and its windows must still lie apart in time.
+        self._host_s = max(self._host_s, self._host())
+        return self._host_s

@@ -1,0 +1,250 @@
+"""Cuts a real radio's stream into windows that can be trusted: one tuning, settled, with no gap."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.front_end import FrontEnd, check_usable_fraction
+from ..core.report import check_window
+from ..core.units import Array
+from .clock import StreamClock
+from .design import Design
+from .hopping import tunings_for
+from .meter import PowerMeter
+
+RETUNE = "a retune"
+GAP = "lost samples"
+NO_CHANNEL = "a tuning that cannot be measured"
+
+# Drivers put an 8-bit converter's last codes at 0.992 to 1, and the codes before them under 0.99.
+_CLIPPING = 0.99
+_WAIT_FOR_TAG_S = 1.0
+# A synthesizer misses its target by a little. This share of the sample rate changes no response.
+_SAME_TUNING = 1e-5
+_MOST_METERS = 32
+
+
+@dataclass(frozen=True)
+class Radio:
+    """What a sensor must know of the radio before it."""
+
+    settle_s: float = 0.0
+    full_scale: float | None = None
+    hop: bool = False
+
+    def __post_init__(self) -> None:
+        checks.number("settle_s", self.settle_s, 0, 3600)
+        if self.full_scale is not None:
+            checks.positive("full_scale", self.full_scale)
+        if self.hop and not self.settle_s:
+            raise InputError("hop needs settle_s, the time that the radio takes to follow a retune")
+
+
+class Window(NamedTuple):
+    """The powers of one window. `time_s` is the UTC of its first sample."""
+
+    front_end: FrontEnd
+    samples: int
+    powers: Array
+    time_s: float
+    overloaded: bool = False
+
+
+class Listener(NamedTuple):
+    """How a `Receiver` tunes the radio, counts a lost window by its cause, and logs."""
+
+    tune: Callable[[float], None]
+    drop: Callable[[str], None]
+    warn: Callable[[str], None]
+
+
+class Receiver:
+    """Follows the radio's tuning, by its tags or by being told, and measures between the changes.
+
+    Being told comes early: the buffers still hold samples of the old tuning. So samples are then
+    passed over until the radio's tag comes, if it has sent tags, and for the settling time.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        window: int,
+        radio: Radio,
+        listener: Listener,
+        wall: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.clock = StreamClock()
+        self._radio, self._listener, self._wall = radio, listener, wall
+        self._meters = lru_cache(_MOST_METERS)(PowerMeter)
+        self._hops = self._hops_for(design)
+        self._hop = 0
+        self._former = design
+        self._design = replace(design, center_freq=self._hops[0]) if self._hops else design
+        for center_freq in self._hops:
+            replace(design, center_freq=center_freq).front_end(window)
+        self._meter: PowerMeter | None = self._meter_for(self._design, window)
+        self._window = self._meter.window
+        self._filled = 0
+        self._overloaded = self._started = False
+        self._sends_tags = self._told = self._awaits_tag = self._contradicted = False
+        self._skip, self._deadline = 0, -math.inf
+        self._wait(radio.settle_s)
+
+    def change(self, window: int | None = None, **tuning: float) -> None:
+        """Be told of new settings. Bad ones raise `InputError` and change nothing."""
+        design = replace(self._design, **tuning)  # type: ignore[arg-type]
+        hops = self._hops_for(design)
+        meter = self._meter_for(design, self._window if window is None else window)
+        if design == self._design and meter.window == self._window:
+            return
+        former, self._hops = self._design, hops
+        self._begin(design, meter.window)
+        if design != former and self._started:
+            self._expect_retune(former)
+        elif design != former:
+            self._wait(self._radio.settle_s)
+
+    def mark(self, time_s: float | None, freq: float | None, rate: float | None) -> None:
+        """Take the tags of the next sample."""
+        if freq is not None or rate is not None:
+            self._follow(freq, rate)
+        if time_s is not None and self.clock.mark(time_s, self._design.sample_rate):
+            self._restart(GAP)
+
+    def push(self, samples: Array) -> Iterator[Window]:
+        """The windows that these samples complete."""
+        if not self._started and self._hops:
+            self._listener.tune(self._design.center_freq)
+            self._expect_retune(self._former)
+        self._started = True
+        while len(samples):
+            rate = self._design.sample_rate
+            waiting = self._to_pass_over(len(samples))
+            count = waiting or min(len(samples), self._window - self._filled)
+            piece, samples = samples[:count], samples[count:]
+            self.clock.advance(count / rate)
+            if waiting:
+                continue
+            yield from self._measure(piece)
+            if self._filled == 0 and len(self._hops) > 1:
+                self._hop_on()
+                self._skip += len(samples)
+
+    def _measure(self, piece: Array) -> Iterator[Window]:
+        self._filled = (self._filled + len(piece)) % self._window
+        if self._meter is None:
+            if self._filled == 0:
+                self._listener.drop(NO_CHANNEL)
+            return
+        if self._radio.full_scale and not self._overloaded:
+            parts = piece.view(np.float32)
+            peak = max(parts.max(), -parts.min())
+            self._overloaded = bool(peak >= _CLIPPING * self._radio.full_scale)
+        for powers in self._meter.push(piece):
+            start_s = self.clock.now_s() - self._window / self._design.sample_rate
+            overloaded, self._overloaded = self._overloaded, False
+            yield Window(self._meter.front_end, self._window, powers, start_s, overloaded)
+
+    def _to_pass_over(self, available: int) -> int:
+        if self._skip:
+            count = min(self._skip, available)
+            self._skip -= count
+            return count
+        # A sensor that has fallen behind has more old samples before it than the settling time's.
+        if self._wall() < self._deadline:
+            return available
+        contradicted = self._contradicted
+        self._sends_tags &= not self._awaits_tag
+        self._told = self._awaits_tag = self._contradicted = False
+        if not contradicted:
+            return 0
+        self._listener.warn(f"the radio did not confirm {self._design.center_freq:.9g} Hz")
+        if len(self._hops) > 1:
+            self._listener.drop(RETUNE)
+            self._hop_on()
+        else:
+            self._begin(self._former, self._window)
+        return available
+
+    def _follow(self, freq: float | None, rate: float | None) -> None:
+        self._sends_tags |= freq is not None
+        if self._hops and not self._started and freq is not None:
+            self._former, freq = replace(self._former, center_freq=freq), None
+        tagged = _as_tagged(self._design, freq, rate)
+        if tagged == self._design:
+            if not self._told or (freq is None and self._former.sample_rate == tagged.sample_rate):
+                return
+        elif self._told and _as_tagged(self._former, freq, rate) == self._former:
+            # An overflow's tag that was on its way, unless no other comes.
+            self._contradicted = True
+            return
+        else:
+            if not self._started:
+                self._listener.warn(
+                    f"following the stream's tags, which say {tagged.center_freq:.9g} Hz and "
+                    f"{tagged.sample_rate:.9g} samples/s"
+                )
+            self._hops = self._hops_for(tagged)
+            self._begin(tagged, self._window)
+        self._told = self._awaits_tag = self._contradicted = False
+        self._wait(self._radio.settle_s)
+
+    def _hop_on(self) -> None:
+        self._hop = (self._hop + 1) % len(self._hops)
+        former = self._design
+        self._begin(replace(former, center_freq=self._hops[self._hop]), self._window)
+        self._listener.tune(self._design.center_freq)
+        self._expect_retune(former)
+
+    def _expect_retune(self, former: Design) -> None:
+        self._former, self._told, self._contradicted = former, True, False
+        self._awaits_tag = self._sends_tags and former != self._design
+        seconds = self._radio.settle_s + _WAIT_FOR_TAG_S * self._awaits_tag
+        self._wait(seconds)
+        self._deadline = self._wall() + seconds
+
+    def _wait(self, seconds: float) -> None:
+        self._skip, self._deadline = round(seconds * self._design.sample_rate), -math.inf
+
+    def _begin(self, design: Design, window: int) -> None:
+        self._design, self._window = design, window
+        try:
+            self._meter = self._meter_for(design, window)
+        except InputError as error:
+            self._meter = None
+            self._listener.warn(str(error))
+        self._restart(RETUNE)
+
+    def _restart(self, cause: str) -> None:
+        if self._filled:
+            self._listener.drop(cause)
+        self._filled, self._overloaded = 0, False
+        if self._meter:
+            self._meter.reset()
+
+    def _hops_for(self, design: Design) -> tuple[float, ...]:
+        if not self._radio.hop:
+            return ()
+        if design.plan is None:
+            raise InputError("hop needs a bandplan")
+        rate = checks.positive("sample_rate", design.sample_rate)
+        return tunings_for(design.plan, check_usable_fraction(design.usable_fraction) * rate)
+
+    def _meter_for(self, design: Design, window: int) -> PowerMeter:
+        front_end = design.front_end(window)
+        return self._meters(front_end, check_window(window, front_end))
+
+
+def _as_tagged(design: Design, freq: float | None, rate: float | None) -> Design:
+    near = _SAME_TUNING * design.sample_rate
+    if freq is not None and abs(freq - design.center_freq) > near:
+        design = replace(design, center_freq=freq)
+    # Times follow from the rate, so even a small difference counts.
+    return design if rate is None else replace(design, sample_rate=rate)
