@@ -12,6 +12,7 @@ import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from ..core.errors import InputError
@@ -57,6 +58,10 @@ def _platform() -> Any:
         prefs=gr.prefs(),
         version=gr.version(),
         version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
+    )
+    # Only the window shows docstrings, and fetching them starts a Python that imports every block.
+    platform._docstring_extractor = SimpleNamespace(
+        **dict.fromkeys(("start", "query", "finish"), lambda *_: None)
     )
     platform.build_library()
     return platform
