@@ -8,6 +8,9 @@ import zipfile
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
+from gnuradio import psdmap
+from gnuradio.psdmap.core.geography import GeoFrame
 from matplotlib import colormaps
 from matplotlib.image import imread
 from matplotlib.path import Path
@@ -61,6 +64,17 @@ def test_gdal_finds_the_polygons_valid_and_of_the_stated_area(globe_map, export,
     names, stated, valid, measured = zip(*list(csv.reader(io.StringIO(text)))[1:], strict=True)
     assert len(names) > 6 and set(names) == set(globe_map.channels) and set(valid) == {"1"}
     np.testing.assert_allclose(np.array(stated, float), np.array(measured, float), 2e-3, 1)
+
+
+def test_a_desk_and_the_whole_world_have_their_areas(ring, export):
+    areas = []
+    for scale in (1e-4, 4e4):
+        data = psdmap.Measurements.from_survey(ring[0] * scale, ring[1], "ab", GeoFrame(50, 8))
+        settings = psdmap.FitSettings("ridge", kernel_width=4e4 * scale**2, regularization=1e-3)
+        options = ["--everywhere", "--levels", -500, "--cells", 60]
+        path = export(psdmap.fit(data, settings), "c.geojson", *options)
+        areas.append(json.loads(path.read_text())["features"][0]["properties"]["area_m2"])
+    assert areas == [pytest.approx(0.02, abs=0.015), pytest.approx(510.07e12, rel=1e-3)]
 
 
 def test_coverage_that_is_nowhere_is_warned_of(town_map, saved, cli, tmp_path):

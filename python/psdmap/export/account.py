@@ -34,7 +34,8 @@ def _facts(view: View) -> Iterator[tuple[str, object]]:
     if inputs := summary.get("inputs"):
         yield "Inputs", ", ".join(inputs[:_MOST_ROWS]) + ", …" * (len(inputs) > _MOST_ROWS)
     yield from describe_sources(summary)
-    yield "Method", f"{radio_map.method}, {len(radio_map.sites):,} sites"
+    yield "Method", radio_map.method
+    yield "Sites", len(radio_map.sites)
     yield "Unit", "dBm" if view.unit == "dBm" else "dB, not calibrated"
     yield "Checked", describe_error(radio_map) or "not cross-validated"
     if score := summary.get("score"):

@@ -14,8 +14,7 @@ from scipy.ndimage import maximum_filter
 from ..core.files import PathLike, replacing
 from ..core.units import Array
 from .colours import LEVEL_COLOURS, level_scale, palette
-from .lonlat import LonLatBox, lonlat_boxes
-from .sampling import layers
+from .lonlat import LonLatBox, lonlat_layers
 from .view import View
 
 _STEPS_DB = (1, 2, 5, 10, 20, 50)
@@ -23,7 +22,7 @@ _MOST_STEPS = 8
 # A contour through a cell's very centre could touch itself, which makes a polygon invalid.
 _CLEARANCE_DB = 0.005
 _ROUNDING_IN_CELLS = 1e-5
-_EARTH = pyproj.Geod(ellps="WGS84")
+_EQUAL_AREA = pyproj.Proj(proj="cea", ellps="WGS84")
 _log = logging.getLogger(__name__)
 
 
@@ -41,13 +40,9 @@ def write_coverage(view: View, path: PathLike) -> None:
 
 
 def _features(view: View) -> Iterator[dict[str, Any]]:
-    assert view.radio_map.frame
-    boxes = lonlat_boxes(view.grid(), view.radio_map.frame)
-    sides = [
-        layers(view.radio_map, b, view.channels, view.everywhere, view.progress) for b in boxes
-    ]
+    boxes, channels = lonlat_layers(view)
     colours = palette(LEVEL_COLOURS)
-    for parts in zip(*sides, strict=True):
+    for parts in channels:
         low, high = level_scale(np.concatenate([part.level_db for part in parts]))
         for level in view.levels_db or _round_levels(low, high):
             polygons = [
@@ -57,18 +52,24 @@ def _features(view: View) -> Iterator[dict[str, Any]]:
             ]
             if not polygons:
                 continue
-            rings = (ring for polygon in polygons for ring in polygon)
-            area_m2 = sum(_EARTH.polygon_area_perimeter(*ring.T)[0] for ring in rings)
             shade = round(255 * np.clip((level - low) / (high - low), 0, 1))
             properties = {"channel": parts[0].name, "level_db": level, "unit": view.unit}
             if boxes[0].height is not None:
                 properties["height_m"] = boxes[0].height
-            # The sum is signed, holes being negative, and known only up to the whole globe.
-            properties["area_m2"] = round(area_m2 % (4 * math.pi * 6_371_007.181**2), 2)
+            properties["area_m2"] = _area_m2(polygons)
             properties["fill"] = f"#{colours[shade].tobytes().hex()}"
             coordinates = [[ring.tolist() for ring in polygon] for polygon in polygons]
             geometry = {"type": "MultiPolygon", "coordinates": coordinates}
             yield {"type": "Feature", "properties": properties, "geometry": geometry}
+
+
+def _area_m2(polygons: list[list[Array]]) -> float:
+    """By the shoelace formula, in which holes count as negative because they run clockwise."""
+    area = 0.0
+    for ring in (ring for polygon in polygons for ring in polygon):
+        x, y = _EQUAL_AREA(*ring.T)
+        area -= float(np.diff(x) @ (y[1:] + y[:-1] - 2 * y[0])) / 2
+    return round(area, 2)
 
 
 def _round_levels(low: float, high: float) -> list[float]:

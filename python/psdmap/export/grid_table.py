@@ -25,7 +25,6 @@ def write_grid_table(view: View, path: PathLike) -> None:
     with replacing(path) as file:
         file.write(header.getvalue().encode())
         for start in range(0, grid.size, step):
-            view.progress("Drawing", start, grid.size)
             points = grid.centres(start, start + step)
             values = sample(radio_map, points, view.channels, view.everywhere)
             places = radio_map.frame.to_latlon(points) if radio_map.frame else points
@@ -33,6 +32,7 @@ def write_grid_table(view: View, path: PathLike) -> None:
             for rows in np.array_split(table, -(-len(table) // _ROWS_FORMATTED_AT_ONCE)):
                 text = (line * len(rows)) % tuple(rows.ravel().tolist())
                 file.write(text.replace("nan", "").encode())
+            view.progress("Drawing", start + len(points), grid.size)
 
 
 def _as_text(name: str) -> str:

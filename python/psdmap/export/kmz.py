@@ -15,8 +15,8 @@ from ..core.files import PathLike, replacing
 from ..core.geography import GeoFrame
 from ..core.units import Array
 from .colours import LEVEL_COLOURS, STD_COLOURS, Scale, level_scale, palette, std_scale
-from .lonlat import LonLatBox, lonlat_boxes
-from .sampling import layers, thinned, transmitters
+from .lonlat import LonLatBox, lonlat_layers
+from .sampling import thinned, transmitters
 from .sheet import drawing, literal, new_figure, round_ticks
 from .view import View
 
@@ -26,24 +26,21 @@ _TRANSLUCENT = "c0ffffff"
 
 def write_kmz(view: View, path: PathLike) -> None:
     """Pictures are numbered, since a channel's name may be anything but a file's."""
-    radio_map, frame, grid = view.radio_map, view.radio_map.frame, view.grid()
-    assert frame
-    boxes = lonlat_boxes(grid, frame)
+    boxes, channels = lonlat_layers(view)
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    height = "" if grid.height is None else f" at a height of {grid.height:g} m"
+    height = "" if boxes[0].height is None else f" at a height of {boxes[0].height:g} m"
     document = _add(root, "Document", name=f"Radio map{height}", open="1")
     _add_styles(document)
     chooser = _add(document, "Folder", name="Channels", open="1", styleUrl="#one")
     pictures: dict[str, bytes] = {}
-    sides = [layers(radio_map, b, view.channels, view.everywhere, view.progress) for b in boxes]
-    for parts in zip(*sides, strict=True):
+    for parts in channels:
         name, levels = parts[0].name, [part.level_db for part in parts]
         scale = level_scale(np.concatenate(levels))
         _add_layer(chooser, pictures, name, view.unit, boxes, levels, scale, LEVEL_COLOURS)
         if stds := [part.std_db for part in parts if part.std_db is not None]:
             title = f"{name}: std. dev."
             _add_layer(chooser, pictures, title, "dB", boxes, stds, std_scale(stds), STD_COLOURS)
-    _add_places(document, pictures, view, frame)
+    _add_places(document, pictures, view, boxes[0].frame)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         # Readers take the first KML file in the archive.
         text = tostring(root, encoding="utf-8", xml_declaration=True)

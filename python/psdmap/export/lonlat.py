@@ -1,13 +1,16 @@
 """Grids in degrees, for the formats that know no projection: KML and GeoJSON."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.geography import GeoFrame
-from ..core.units import Array
+from ..core.units import Array, no_progress
 from .grid import Grid
+from .sampling import Layer, layers
+from .view import View
 
 _METRES_A_DEGREE = 111_320.0
 _OUTLINE_POINTS = 65
@@ -47,7 +50,19 @@ class LonLatBox:
         return self.frame.to_metres(points)
 
 
-def lonlat_boxes(grid: Grid, frame: GeoFrame) -> list[LonLatBox]:
+def lonlat_layers(view: View) -> tuple[list[LonLatBox], Iterator[tuple[Layer, ...]]]:
+    """The boxes, and then each channel in turn, as a layer for each box."""
+    radio_map = view.radio_map
+    assert radio_map.frame
+    boxes = _boxes(view.grid(), radio_map.frame)
+    sides = [
+        layers(radio_map, box, view.channels, view.everywhere, progress)
+        for box, progress in zip(boxes, (view.progress, no_progress), strict=False)
+    ]
+    return boxes, zip(*sides, strict=True)
+
+
+def _boxes(grid: Grid, frame: GeoFrame) -> list[LonLatBox]:
     """A box that covers the grid with about as many cells; two, if the date line cuts it."""
     west, east, south, north = _bounds(grid, frame)
     widest = math.cos(math.radians(np.clip(0.0, south, north)))

@@ -137,11 +137,13 @@ def _spectra(plan: BandPlan, names: list[str]) -> dict[str, Any]:
     for name in names:
         if name == NOISE:
             density = np.full(len(frequencies), 1 / (plan.noise_bandwidth_hz or high - low))
+            edges = None
         else:
-            density = plan.channel(name).psd(frequencies)
+            density, edges = plan.channel(name).psd(frequencies), plan.channel(name).edges_hz
         first = int(np.argmax(density > 0))
         last = len(density) - int(np.argmax(density[::-1] > 0))
-        shapes.append({"first": first, "density": _packed(density[first:last], "<f4")})
+        packed = _packed(density[first:last], "<f4")
+        shapes.append({"first": first, "density": packed, "edges": edges})
     return {"frequencies": _packed(frequencies, "<f8"), "shapes": shapes}
 
 

@@ -50,9 +50,10 @@ def layers(
         group = names[first : first + together]
         values = np.empty((1 + has_std(radio_map), len(group), cells.size), np.float32)
         for start in range(0, cells.size, step):
-            progress("Drawing", first * cells.size + start * len(group), len(names) * cells.size)
             points = cells.centres(start, start + step)
             values[:, :, start : start + step] = sample(radio_map, points, group, everywhere)
+            done = first * cells.size + (start + len(points)) * len(group)
+            progress("Drawing", done, len(names) * cells.size)
         for k, name in enumerate(group):
             yield Layer(name, values[0, k], values[1, k] if len(values) > 1 else None)
 

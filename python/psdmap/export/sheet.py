@@ -67,7 +67,7 @@ class Sheet:
     @property
     def title_letters(self) -> int:
         """About how many letters fit above a panel."""
-        return int(13 * (self._width + 0.3))
+        return int(12 * self._width)
 
     def panel(self, row: int, column: int, title: str, lowest: bool) -> Any:
         """New axes. Only the outer ones have numbers, since all show the same ground."""

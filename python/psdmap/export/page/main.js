@@ -27,8 +27,9 @@ function keyOf({ readings, total, source }) {
   const parts = ["Grey: unknown, no reading near."];
   if (isLine && hasStd) parts.push("Band: \u00b1 one standard deviation.");
   if (byId("readings").checked) {
+    const near = data.height === null ? "" : ", near this height";
     const some = readings.length < total ? `${readings.length} of ` : "";
-    parts.push(`Dots: ${some}${total} sites${data.height === null ? "" : ", near this height"}.`);
+    parts.push(`Dots: ${some}${total} site${total === 1 ? "" : "s"}${near}.`);
     if (readings.some(({ level }) => Number.isNaN(level))) parts.push("White: no level of its own.");
     if (readings.some(({ bound }) => bound < 0)) parts.push("\u25bc not heard.");
     if (readings.some(({ bound }) => bound > 0)) parts.push("\u25b2 clipped.");

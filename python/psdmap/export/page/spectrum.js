@@ -48,6 +48,11 @@ function drawDensity(canvas, cell, chosen) {
   const plot = new Plot(canvas, [xs[0], xs.at(-1)], up);
   const onPlot = (values) => values.map((value) => Math.max(value, up[0] - 1));
   plot.frame(`frequency (${unit})`, `power density (${data.unit}/Hz)`);
+  spectra.shapes.forEach(({ edges }, m) => {
+    // An unknown channel must not look like a vacant one.
+    if (!edges || !Number.isNaN(channels[m].level[cell])) return;
+    plot.block(edges[0] / hertz, up[0], edges[1] / hertz, up[1], data.colours.unknown);
+  });
   plot.line(xs, onPlot(densityAt(cell, [chosen])), "transparent");
   plot.pen.lineTo(plot.x(xs.at(-1)), plot.y(up[0] - 1));
   plot.pen.lineTo(plot.x(xs[0]), plot.y(up[0] - 1));
@@ -63,7 +68,7 @@ function drawBars(canvas, cell, chosen) {
   plot.frame("channel", `level (${data.unit})`, numbers.filter(([k]) => k % 1 === 0));
   channels.forEach(({ level, std }, m) => {
     const [x, value] = [m + 1, level[cell]];
-    if (Number.isNaN(value)) return plot.block(x - 0.4, up[0], x + 0.4, up[1], "#ededed");
+    if (Number.isNaN(value)) return plot.block(x - 0.4, up[0], x + 0.4, up[1], data.colours.unknown);
     plot.block(x - 0.4, up[0], x + 0.4, value, m === chosen ? BLUE : "#a5c5e7");
     if (std && channels.length <= 60) plot.line([x, x], [value - std[cell], value + std[cell]], INK);
   });
