@@ -155,12 +155,20 @@ def test_a_new_centre_resumes_or_sets_the_journal_aside(tmp_path):
 
 
 def test_generic_channels_need_no_band_plan():
-    tone = np.exp(2j * np.pi * 0.375 * np.arange(20_000)) + white(20_000, power=0.01)
+    top_quarter = np.fft.ifft(np.fft.fft(white(20_000)) * (np.fft.fftfreq(20_000) > 0.25)) * 2
     centre = psdmap.fusion_center(generic_channels=4)
-    feed(centre, pdus_of(source(tone), make_sensor(window=20_000, measurements=32, taps=4)))
+    feed(centre, pdus_of(source(top_quarter), make_sensor(window=20_000, measurements=16, taps=16)))
     levels = centre.radio_map.power_db((10, 20))[0]
-    assert levels[3] == pytest.approx(0, abs=2)
-    assert levels[:3].max() < -6
+    assert levels[3] == pytest.approx(0, abs=0.5)
+    assert levels[:3].max() < -10
+
+
+def test_a_signal_that_the_plan_does_not_describe_is_pointed_out(caplog):
+    tone = np.exp(2j * np.pi * 0.375 * np.arange(20_000))
+    centre = psdmap.fusion_center(generic_channels=4)
+    feed(centre, pdus_of(source(tone), make_sensor(window=20_000, measurements=32, taps=16)))
+    assert 10 * np.log10(centre.radio_map.power((10, 20)).sum()) == pytest.approx(0, abs=2)
+    assert "spectra are not the signals'" in caplog.text
 
 
 @pytest.mark.parametrize(

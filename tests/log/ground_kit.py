@@ -50,7 +50,7 @@ def rms(errors):
 
 
 def random_case(seed):
-    """1 to 8 bits, 3 to 300 sites, up to 100 dB of range, often fewer measurements than channels."""
+    """1 to 8 bits, 3 to 300 sites, up to 100 dB of range, and often P < M."""
     random = np.random.RandomState(seed)
     sites = round(3 * 100 ** random.uniform())
     channels, dimensions = random.randint(1, 6), random.randint(1, 4)

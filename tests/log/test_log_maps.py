@@ -237,7 +237,7 @@ def test_transmitters_are_located_within_their_uncertainty():
     found = fit(data).transmitters()
     assert set(found) == {"a", "b"}
     for source, truth in zip(found.values(), SOURCES, strict=True):
-        assert np.linalg.norm(source["position"] - truth) < 2.5 * source["std_m"] < 100
+        assert np.linalg.norm(source["position"] - truth) < source["std_m"] < 60
 
 
 def test_a_known_transmitter_improves_a_sparse_map():

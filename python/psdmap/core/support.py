@@ -7,7 +7,7 @@ from .units import Array
 
 _LONE_SITE_EXTENT_M = 100.0
 _SPACINGS = 3.0
-_MOST_OF_EXTENT = 0.12
+_MOST_OF_EXTENT = 0.08
 _SITES_FOR_SPACING = 5000
 
 

@@ -1,12 +1,12 @@
 """Decibels, and the array types that signatures use."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 
 Progress = Callable[[str, int, int], None]
 """Told of long work as (what is being done, steps finished, steps in all)."""

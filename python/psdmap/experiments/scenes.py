@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -21,7 +21,7 @@ REGULARIZATION = 1e-6
 _SHADOWING_CORRELATION = 0.8
 _CLIPPING = 1e-3
 
-Random = np.random.RandomState
+Random: TypeAlias = np.random.RandomState
 """Unlike a `Generator`, it promises the same draws in every version of numpy."""
 
 

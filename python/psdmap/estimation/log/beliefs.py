@@ -16,7 +16,7 @@ _NARROW_CELL_DB = 2.0
 _FIRST_VARIANCE, _FIRST_NOISE_VARIANCE = 10.0**2, 2.0**2
 _LEAST_INFORMATION = 0.03
 _DAMPING = 0.7
-_FIRST_STEPS, _LATER_STEPS = 12, 4
+_FIRST_STEPS, _LATER_STEPS = 24, 4
 # A reading one half-life old is as good as a new one with this much more variance.
 _AGEING_VARIANCE = 4.0**2
 _REPEAT_VARIANCE, _REPEAT_PRIOR_READINGS = 0.1, 3
@@ -84,6 +84,10 @@ class Beliefs:
         bounds = self._cells.lower, self._cells.upper
         below, above = (np.bincount(own, np.isfinite(b), self._channels) for b in bounds)
         return [m for m in np.flatnonzero((below > 0) != (above > 0)).tolist() if m not in in_sums]
+
+    def misfit_db(self) -> float:
+        """See `Unmixer.misfit_db`."""
+        return self._unmixer.misfit_db()
 
     def cell_db(self, channel: int) -> float:
         """The usual width of the closed cells that bound this channel alone."""

@@ -15,6 +15,7 @@ _PROMINENT_DB = 10.0
 _SHIFTS, _SHIFT_STD = np.linspace(-1.5, 1.5, 13), 0.25
 _SLOPES, _SLOPE_STD = np.linspace(-2.5, 2.5, 21), 0.7
 _MOST_READINGS = 4000
+_MOST_SIGMAS = 4.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,9 @@ class Calibration:
         shift, slope = (grid.ravel() for grid in np.meshgrid(_SHIFTS, _SLOPES))
         prominence = np.tanh((mean_db[rows, None] - usual_db) / _PROMINENT_DB)
         total = variance[rows, None] * np.exp(shift + slope * prominence) + noise[rows, None]
-        cost = np.sum(np.log(total) + errors_db[rows, None] ** 2 / total, axis=0)
+        # The cap keeps one wild reading from raising the variance that it is judged by.
+        surprise = np.minimum(errors_db[rows, None] ** 2 / total, _MOST_SIGMAS**2)
+        cost = np.sum(np.log(total) + surprise, axis=0)
         # More readings than this add no certainty that the grid could show.
         cost *= min(1, 300 / len(rows))
         cost += (shift / _SHIFT_STD) ** 2 + (slope / _SLOPE_STD) ** 2

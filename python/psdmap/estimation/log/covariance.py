@@ -45,11 +45,14 @@ class Covariance:
 
     def stretched(self, points: Array) -> Array:
         """The points in the space in which the covariance depends on distance alone."""
-        return points * [1, 1, np.exp(self.theta[5])] if points.shape[1] == 3 else points
+        return points * [1, 1, np.exp(self.theta[5])] if points.shape[-1] == 3 else points
 
     def between(self, a: Array, b: Array) -> Array:
         """The covariance of the shadowing at two sets of points."""
-        distance = cdist(self.stretched(a), self.stretched(b))
+        return self.at(cdist(self.stretched(a), self.stretched(b)))
+
+    def at(self, distance: Array) -> Array:
+        """The covariance of the shadowing at these distances, whose array is used up."""
         local = np.exp(distance * -np.exp(-self.theta[4]) + self.theta[3])
         distance *= -self._rate
         wide = np.exp(distance + self.theta[0])

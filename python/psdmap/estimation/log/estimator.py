@@ -17,6 +17,9 @@ from .field import ChannelMap, LogField
 from .findings import describe
 from .posterior import Posterior
 
+# At this part of the range, a reading explains half of the shadowing's variance.
+_HALF_EXPLAINED = 0.35
+
 
 def fit_log(data: Measurements, settings: FitSettings, progress: Progress) -> RadioMap:
     """Each channel's level in dB as a Gaussian process, with the paper's model as likelihood."""
@@ -28,7 +31,7 @@ def fit_log(data: Measurements, settings: FitSettings, progress: Progress) -> Ra
     channels = []
     for m, calibration in enumerate(posterior.calibrations):
         kriging = posterior.kriging(m)
-        reach_m = reach_of(kriging.points, kriging.covariance.range_m)
+        reach_m = reach_of(kriging.points, _HALF_EXPLAINED * kriging.covariance.range_m)
         channels.append(ChannelMap(kriging, calibration, reach_m))
     details = describe(posterior, data, known)
     if error := cross_validate(posterior, data.channels, settings.validation_folds, progress):

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...core.support import within_reach
+from ...core.support import extent_of, within_reach
 from ...core.units import Array, from_db
 from .calibration import Calibration
 from .covariance import Covariance
@@ -29,7 +29,15 @@ class ChannelMap:
         """The mean in dB and, if wanted, a fresh reading's standard deviation."""
         mean_db, variance = self.kriging.predict(positions, with_std)
         variance = self.calibration.variance(mean_db, variance + self.kriging.covariance.fading)
-        return np.array([mean_db, np.sqrt(variance)])
+        return np.array([mean_db, np.sqrt(variance + self._beyond_db(positions) ** 2)])
+
+    def _beyond_db(self, positions: Array) -> Array | float:
+        """Far outside a survey, path loss changes the level by more than the survey can show."""
+        points = self.kriging.points
+        if not len(points):
+            return 0.0
+        outside = positions - np.clip(positions, points.min(axis=0), points.max(axis=0))
+        return 5 * np.log10(1 + np.sum(outside**2, axis=1) / extent_of(points) ** 2)
 
 
 class LogField:

@@ -14,6 +14,7 @@ from .trend import Source
 _MOST_LISTED = 100
 _MOST_NAMED = 5
 _FEW_SITES = 5
+_NOTABLE_MISFIT_DB = 0.5
 _LIKELY_SOURCE = 0.5
 
 
@@ -111,6 +112,11 @@ def _notes(posterior: Posterior, data: Measurements, found: dict[str, Any]) -> l
         notes.append(
             f"Every reading of {_listed(unheard)} is clipped or not heard, so the map there is "
             "only a bound; widen the quantizer's range."
+        )
+    if (misfit_db := posterior.beliefs.misfit_db()) > _NOTABLE_MISFIT_DB:
+        notes.append(
+            f"The measurements miss every mix of the channels by about {misfit_db:.1f} dB, so the "
+            "band plan's spectra are not the signals'. Mend the plan, or use a filter bank."
         )
     if len(evidence.points) < _FEW_SITES:
         notes.append("With so few sites, the map between them and its uncertainty are guesses.")

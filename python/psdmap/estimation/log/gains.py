@@ -49,7 +49,9 @@ class Gains:
         normal, pull = np.zeros((count, count)), -self.offset_db / _PRIOR_STD_DB**2
         for kriging, sensor in channels:
             for members, precision, residuals in kriging.precisions():
-                design = (self._slot[sensor[members], None] == np.arange(count)).astype(float)
+                # Means of many points mix the sensors, whose offsets add up to about zero.
+                design = np.zeros((len(residuals), count))
+                design[: len(members)] = self._slot[sensor[members], None] == np.arange(count)
                 weighted = design[: len(precision)].T @ precision
                 normal += weighted @ design
                 pull += weighted @ residuals.mean(axis=1)

@@ -48,12 +48,12 @@ class Kriging:
         sums = np.zeros((3, len(queries)))
         with_variance |= len(self.points) > EXACT_POINTS
         for tile, rows, weights in self.tiles.covering(self.covariance.stretched(queries)):
-            members, white, residuals = self._solved(tile)
+            _, points, white, residuals = self._solved(tile)
             coefficients = white.T @ (white @ residuals)
             for start in range(0, len(rows), _QUERIES_AT_ONCE):
                 part = slice(start, start + _QUERIES_AT_ONCE)
                 at = queries[rows[part]]
-                cross = self.prior(at, self.points[members])
+                cross = self.prior(at, points)
                 means = self.trend.at(at) + cross @ coefficients
                 variance, weight = np.zeros(len(at)), weights[part]
                 if with_variance:
@@ -80,14 +80,35 @@ class Kriging:
         return mean, variance
 
     def precisions(self) -> Iterator[tuple[Array, Array, Array]]:
-        """For each tile: its members, its own points' rows of the inverse, and the residuals."""
+        """For each tile: its single points, its own ones' rows of the inverse, and residuals."""
         for tile, core in enumerate(self.tiles.cores if len(self.points) else []):
-            members, white, residuals = self._solved(tile)
+            members, _, white, residuals = self._solved(tile)
             yield members, white[:, : len(core)].T @ white, residuals
 
-    def _solved(self, tile: int) -> tuple[Array, Array, Array]:
-        members = self.tiles.members(tile)
-        points = self.points[members]
+    @cached_property
+    def _means(self) -> list[Array]:
+        """For groups and for whole tiles: rows of a mean level, its noise, and its position."""
+        groups, tables = self.tiles.groups, []
+        weight = (groups >= 0) / (self.covariance.fading + self.noise[groups])
+        columns = np.column_stack([self.levels_db, self.points])[groups]
+        for count in (len(groups), len(self.tiles.cores)):
+            own, values = weight.reshape(count, -1), columns.reshape(count, -1, columns.shape[2])
+            share = own / own.sum(axis=1, keepdims=True)
+            means = np.einsum("gk,gkc->gc", share, values)
+            offsets = self.covariance.stretched((values - means[:, None])[..., 1:])
+            radius = np.sqrt(np.einsum("gk,gkd,gkd->g", share, offsets, offsets))
+            # A mean over some ground differs from the level at its centre.
+            blur = self.covariance.variance - self.covariance.at(radius)
+            tables.append(np.insert(means, 1, 1 / own.sum(axis=1) + blur / 2, axis=1))
+        return tables
+
+    def _solved(self, tile: int) -> tuple[Array, Array, Array, Array]:
+        """The tile's single points, and all its readings' positions, whitener and residuals."""
+        members, groups, far = self.tiles.members(tile)
         own = self.covariance.fading + self.noise[members]
-        white = whitener(plus_diagonal(self.prior(points, points), own))
-        return members, white, self.levels_db[members, None] - self.trend.at(points)
+        table = np.column_stack([self.levels_db[members], own, self.points[members]])
+        if len(self.tiles.cores) > 1:
+            table = np.vstack([table, self._means[0][groups], self._means[1][far]])
+        points = table[:, 2:]
+        white = whitener(plus_diagonal(self.prior(points, points), table[:, 1]))
+        return members, points, white, table[:, :1] - self.trend.at(points)

@@ -30,7 +30,7 @@ _SETTLED_DB = 0.1
 _FEWEST_FOR_UNKNOWN_SOURCE = 8
 _FEWEST_FOR_KNOWN_SOURCE = 3
 _NEAR_SOURCE = 60
-_LONE_PEAK_DB, _LONE_PEAK_CHANCE = 10.0, 0.8
+_LONE_PEAK_DB, _LONE_PEAK_CHANCE, _LONE_PEAK_DENSITY = 8.0, 0.8, 1e-9
 _UNSEEN_BELOW_DB = 10.0
 
 
@@ -86,7 +86,9 @@ class Posterior:
             moved = 0.0
             if not beliefs.is_exact:
                 beliefs.update(mean_db, variance + self.wild * LEVEL_VARIANCE)
-                moved, before = float(np.sqrt(np.mean((mean_db - before) ** 2))), mean_db
+                trust = variance / (variance + beliefs.variance)
+                now = np.array([mean_db, mean_db + trust * (beliefs.level_db - mean_db)])
+                moved, before = float(np.sqrt(np.mean((now - before) ** 2))), now
             if max(moved, regained) < _SETTLED_DB and rejudged < _SETTLED_SHARE:
                 break
         progress("Fitting", _MOST_ROUNDS, _MOST_ROUNDS)
@@ -171,20 +173,25 @@ class Posterior:
         return changed
 
     def _lone_peaks(self) -> list[int]:
-        """Readings that alone make the case for a transmitter.
+        """Highest readings that alone make the case for a transmitter, or that none explains.
 
         A trend that has risen to meet a wild reading would hide it, so these sit out one round
         and are then judged like any other.
         """
         lone = []
         for m, rows in enumerate(self.beliefs.of_channel):
-            source, kriging = self.sources[m], self.kriging(m)
-            if source is None or self._transmitters[m] is not None or len(self._blocks[m]) > 1:
+            kriging = self.kriging(m)
+            if self.sources[m] is None or len(self._blocks[m]) > 1:
                 continue
-            *_, second, top = np.argsort(kriging.trend.at(kriging.points).mean(axis=1))
-            if kriging.levels_db[top] - kriging.levels_db[second] > _LONE_PEAK_DB:
-                rest = self.trend_of(m, kriging, np.delete(self._blocks[m][0], top))[1]
-                if rest and rest.chance < min(source.chance, _LONE_PEAK_CHANCE):
+            *others, top = np.argsort(kriging.levels_db - np.sqrt(kriging.noise))
+            if kriging.levels_db[top] - kriging.levels_db[others[-1]] < _LONE_PEAK_DB:
+                continue
+            source, rest = (
+                self.trend_of(m, kriging, np.array(k))[1] for k in ([*others, top], others)
+            )
+            if source and rest:
+                unexplained = source.log_evidence - rest.log_evidence < np.log(_LONE_PEAK_DENSITY)
+                if unexplained or rest.chance < min(source.chance, _LONE_PEAK_CHANCE):
                     lone.append(rows.start + top)
         return lone
 

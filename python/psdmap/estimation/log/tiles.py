@@ -7,12 +7,11 @@ import numpy as np
 from ...core.units import Array
 
 EXACT_POINTS = 500
-_CORE_POINTS = 128
-_NEAR_POINTS = 128
-_FAR_POINTS = 48
-_NEIGHBOUR_TILES = 24
-_FAR_SAMPLE = 600
-_BLEND = 0.15
+_CORE_POINTS = 96
+_GROUPS = 8
+_NEAR_GROUPS, _MEAN_GROUPS = 12, 52
+_NEIGHBOUR_TILES, _FAR_TILES = 8, 20
+_BLEND = 0.2
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -62,10 +61,15 @@ def scattered(total: int, count: int) -> Array:
 
 
 class Tiles:
-    """Each tile predicts within its box, from its own points and from others around it."""
+    """Each tile predicts within its box. It reads its own points and the nearest others one by
+    one, those farther off as the means of small groups, and distant tiles as one mean each.
+
+    Attributes:
+        cores: each tile's own points.
+        groups: (tiles * 8, 12) indices of compact groups, tile by tile; -1 fills the spare places.
+    """
 
     def __init__(self, points: Array) -> None:
-        self._points = points
         points = points if len(points) else np.zeros((1, points.shape[1]))
         boxes = split(points, len(points) if len(points) <= EXACT_POINTS else _CORE_POINTS)
         self.cores = [box[0] for box in boxes]
@@ -75,24 +79,34 @@ class Tiles:
         sides = inner[1] - inner[0]
         shortest = np.maximum(0.25 * sides.max(axis=1, keepdims=True), 1e-9)
         self._margin = _BLEND * np.maximum(sides, shortest)
-        self._far = scattered(len(points), _FAR_SAMPLE)
+        self._points = points
+        if len(boxes) > 1:
+            self.groups = _grouped(points, self.cores)
+            real = self.groups >= 0
+            self._centres = (
+                np.einsum("gk,gkd->gd", real, points[self.groups]) / real.sum(1)[:, None]
+            )
 
-    def members(self, tile: int) -> Array:
-        """The tile's own points, then the nearest others, then some that thin out with distance."""
+    def members(self, tile: int) -> tuple[Array, Array, Array]:
+        """What a tile reads: points, its own first; then groups; then whole tiles."""
         core, low, high = self.cores[tile], self._low[tile], self._high[tile]
         if len(self.cores) == 1:
-            return core
+            return core, core[:0], core[:0]
         apart = np.maximum(np.maximum(self._low - high, low - self._high), 0)
         apart = np.einsum("td,td->t", apart, apart)
-        count = min(max(_NEIGHBOUR_TILES, np.count_nonzero(apart == 0)), len(apart) - 1)
-        around = [self.cores[k] for k in np.flatnonzero(apart <= np.partition(apart, count)[count])]
-        others = np.setdiff1d(np.concatenate([*around, self._far]), core)
-        outside = self._points[others] - np.clip(self._points[others], low, high)
-        squared = np.einsum("nd,nd->n", outside, outside)
-        near, far = np.split(np.argsort(squared, kind="stable"), [_NEAR_POINTS])
-        luck = (others[far] + 1) * _GOLDEN % 1
-        far = far[np.argsort(squared[far] * luck, kind="stable")[:_FAR_POINTS]]
-        return np.concatenate([core, others[near], others[far]])
+        count = min(_NEIGHBOUR_TILES, len(apart) - 1)
+        around = apart <= np.partition(apart, count)[count]
+        far = np.flatnonzero(~around)
+        around[tile] = False
+        groups = (np.flatnonzero(around)[:, None] * _GROUPS + np.arange(_GROUPS)).ravel()
+        outside = self._centres[groups] - np.clip(self._centres[groups], low, high)
+        groups = groups[np.argsort(np.einsum("gd,gd->g", outside, outside), kind="stable")]
+        near = self.groups[groups[:_NEAR_GROUPS]]
+        if len(far) > _FAR_TILES:
+            # Thinned so that each doubling of the distance has about as many.
+            luck = (far + 1) * _GOLDEN % 1
+            far = far[np.argpartition(apart[far] * luck, _FAR_TILES)[:_FAR_TILES]]
+        return np.append(core, near[near >= 0]), groups[_NEAR_GROUPS:][:_MEAN_GROUPS], far
 
     def covering(self, queries: Array) -> Iterator[tuple[int, Array, Array]]:
         """(tile, the queries that it reaches, its weight at each); weights fade out smoothly."""
@@ -109,3 +123,18 @@ class Tiles:
                 outside = np.abs(at - np.clip(at, self._low[first], self._high[first]))
                 depth = np.clip(1 - outside / self._margin[first], 0, 1)
                 yield first, rows, np.prod(depth**2 * (3 - 2 * depth), axis=1)
+
+
+def _grouped(points: Array, cores: list[Array]) -> Array:
+    """Halves every tile three times, all at once. A short tile is filled up with repeats."""
+    steps = np.arange(_CORE_POINTS)
+    rows = np.array([core[steps * len(core) // _CORE_POINTS] for core in cores])
+    while rows.shape[1] > _CORE_POINTS // _GROUPS:
+        own = points[rows]
+        axis = np.argmax(np.ptp(own, axis=1), axis=1)
+        order = np.argsort(own[np.arange(len(rows)), :, axis], axis=1, kind="stable")
+        rows = np.take_along_axis(rows, order, axis=1).reshape(2 * len(rows), -1)
+    once = np.full(rows.size, -1)
+    values, first = np.unique(rows, return_index=True)
+    once[first] = values
+    return once.reshape(rows.shape)

@@ -54,6 +54,7 @@ class Source:
     position: Array
     covariance: Array
     exponent: float
+    log_evidence: float
 
 
 def infer(
@@ -88,7 +89,8 @@ def infer(
     if known is None:
         # A tilted beam or a blocked side moves the level's peak about within its flat top.
         scatter += np.eye(len(position)) * (weights.sum(axis=0) @ search.shapes[:, 0] ** 2) / 4
-    source = Source(chance, position, scatter, float(np.sum(weights * exponent)))
+    log_evidence = search.flat_log_evidence + np.logaddexp(0, total)
+    source = Source(chance, position, scatter, float(np.sum(weights * exponent)), log_evidence)
 
     quantiles = (np.arange(_DRAWS) + 0.5) / _DRAWS
     sloped = quantiles[quantiles < chance] / max(chance, 1e-300)
@@ -114,6 +116,8 @@ class _Search:
         self._points, self._extent = points, extent
         self._whitener = whitener(covariance)
         self._white = self._whitener @ deviations
+        densities = np.log(self._whitener.diagonal()) - (self._white**2 + np.log(2 * np.pi)) / 2
+        self.flat_log_evidence = densities.sum()
         shapes, counts = np.unique(
             list(itertools.product(_NEAR, _FLOOR)), axis=0, return_counts=True
         )

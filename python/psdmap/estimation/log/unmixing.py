@@ -14,6 +14,7 @@ from .moments import tilted, within
 from .pooling import DB_PER_NEPER, Cells
 
 _DAMPING = 0.6
+_STEPS_A_MISFIT = 4
 _LEAST_NOISE_DB = 0.003
 _LEAST_PRIOR_SHARE = 1e-3
 _LEAST_CELL_SHARE = 1e-6
@@ -45,6 +46,11 @@ class Unmixer:
             new_mean[index], new_variance[index] = batch.run(mean_db[index], variance[index], steps)
         return new_mean, new_variance
 
+    def misfit_db(self) -> float:
+        """By how much the median spot's cells miss the best powers, beyond their noise."""
+        misfits = [np.ravel(batch.misfit) for _, batch in self._batches]
+        return DB_PER_NEPER * float(np.median(np.concatenate(misfits))) ** 0.5 if misfits else 0.0
+
 
 @dataclass(eq=False)
 class _Batch:
@@ -59,6 +65,7 @@ class _Batch:
     cell_factors: Array
     prior_factors: Array | None = None
     misfit: Array | float = 0.0
+    sums: Array | float = 0.0
 
     @classmethod
     def of(cls, cells: Cells, phi: Array, ceiling_db: Array) -> "_Batch":
@@ -79,10 +86,11 @@ class _Batch:
         if self.prior_factors is None:
             start = from_db(np.minimum(relative_db, 0))
             self.prior_factors = np.array([0.25 / start**2, 0.25 / start])
-        for _ in range(steps):
+        for step in range(steps):
             self._update_cells(self.prior_factors)
             level, variance = self._update_priors(self.prior_factors, relative_db, variance_db)
-        self._update_misfit(from_db(level))
+            if (steps - step) % _STEPS_A_MISFIT == 1:
+                self._update_misfit(self.prior_factors, from_db(level))
         return (
             np.where(self.seen, level + self.unit_db, mean_db),
             np.where(self.seen, variance, variance_db),
@@ -106,7 +114,7 @@ class _Batch:
         centre = np.einsum("spm,sm->sp", self.phi, mean)
         variance = np.sum((self.phi @ root) ** 2, axis=2)
         precision, pull = _without(self.cell_factors, centre, variance)
-        noise = self.noise + self.misfit * np.clip(centre, self.lower, self.upper) ** 2
+        noise = self.noise + self.misfit * self.sums**2
         # A cell that reaches down to zero needs no bound there: the priors keep powers positive.
         lower = np.where(self.lower > 0, self.lower, -np.inf)
         moments = within(pull / precision, 1 / precision, lower, self.upper, noise)
@@ -119,13 +127,16 @@ class _Batch:
         _move(factors, precision, pull, power, power_variance, _LEAST_PRIOR_SHARE)
         return np.array([level, level_variance])
 
-    def _update_misfit(self, powers: Array) -> None:
-        """Cells that no powers can satisfy, as under a wrong band plan, count as noisier."""
-        assert self.prior_factors is not None
-        powers = np.maximum(self._gaussian(self.prior_factors)[0], powers / 10)
-        sums = np.maximum(np.einsum("spm,sm->sp", self.phi, powers), 1e-30)
-        nearest = np.clip(sums, self.lower, self.upper)
-        excess = np.log(sums / nearest) ** 2 - 3 * self.noise / nearest**2
+    def _update_misfit(self, prior_factors: Array, powers: Array) -> None:
+        """Cells that no powers can satisfy, as under a wrong band plan, count as noisier.
+
+        That noise is in proportion to the predicted sums. In proportion to the measured ones, it
+        would favour whichever came out low.
+        """
+        powers = np.maximum(self._gaussian(prior_factors)[0], powers / 10)
+        self.sums = np.maximum(np.einsum("spm,sm->sp", self.phi, powers), 1e-30)
+        nearest = np.clip(self.sums, self.lower, self.upper)
+        excess = ((nearest - self.sums) ** 2 - 3 * self.noise) / np.maximum(self.sums, nearest) ** 2
         self.misfit = np.clip(excess.mean(axis=1, keepdims=True), 0, 1)
 
 
