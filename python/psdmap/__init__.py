@@ -38,6 +38,8 @@ _MODULE_OF = {
     "fusion_center": "blocks.fusion_center",
     "report_publisher": "blocks.report_publisher",
     "report_subscriber": "blocks.report_subscriber",
+    "map_sink": "blocks.map_sink",
+    "power_query": "blocks.power_query",
     "scene_source": "blocks.scene_source",
     "sensor_network": "blocks.sensor_network",
     "map_from_pdu": "blocks.pdu",

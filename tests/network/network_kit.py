@@ -20,6 +20,8 @@ from gnuradio.psdmap.core.report import Place, Report, Setup
 PLAN = psdmap.example_file("bandplan.toml")
 START_S = 1_700_000_000.0
 PATIENCE_S = 60
+QUICK = {"method": "online", "kernel_width": 1e4, "step_size": 1.0}
+QUICK_FLAGS = ("--method", "online", "--kernel-width", "1e4", "--step-size", "1")
 
 
 def setup_of(name="s1", center_freq=462.7e6, bits=5, measurements=8):

@@ -1,6 +1,7 @@
 """The way from the message thread to the journal: cheap to enter, and written in batches."""
 
 import threading
+import time
 from collections import Counter
 
 from ..core.bandplan import BandPlan
@@ -24,12 +25,14 @@ class Intake:
     Attributes:
         stored: how many new reports have reached the journal.
         shed: how many were given up for want of time or of disk.
+        heard_at: for each sensor, this machine's time when it was last heard.
         is_awaited: set while a receipt waits for the next `flush`.
     """
 
     def __init__(self, journal: JournalWriter, plan: BandPlan | None, log: ThrottledLog) -> None:
         self.stored = 0
         self.shed = 0
+        self.heard_at: dict[str, float] = {}
         self.is_awaited = threading.Event()
         self._journal = journal
         self._plan = plan
@@ -100,6 +103,8 @@ class Intake:
                 )
             if not (batch.reports or batch.rejections or batch.shed or batch.receipts):
                 return
+            names = (report.setup.sensor_id for report in batch.reports)
+            self.heard_at.update(dict.fromkeys(names, time.time()))
             self.stored += self._journal.append(batch)
             with self._waiting:
                 del self._reports[: len(batch.reports)], self._receipts[: len(batch.receipts)]

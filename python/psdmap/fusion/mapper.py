@@ -1,7 +1,7 @@
 """Keeps a map up to date with a journal that grows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from ..core.bandplan import BandPlan
 from ..core.radio_map import RadioMap
@@ -63,10 +63,17 @@ class Mapper:
         notes = [*radio_map.details.get("notes", ()), note]
         return replace(radio_map, details={**radio_map.details, "notes": notes})
 
-    def last_heard(self) -> dict[str, dict[str, Any]]:
-        """The time and the position of each sensor's latest report."""
+    def last_heard(self, heard_at: Mapping[str, float]) -> dict[str, dict[str, float]]:
+        """When and where each sensor was last heard.
+
+        The time is this machine's, as a sensor's clock may be wrong. For one that has not been
+        heard since the journal was resumed, there is only that of its latest report.
+        """
         return {
-            name: {"time_s": entry.time_s, **dict(zip(self._coordinates, entry[3:6], strict=False))}
+            name: {
+                "time_s": heard_at.get(name, entry.time_s),
+                **dict(zip(self._coordinates, entry[3:6], strict=False)),
+            }
             for name, entry in self._latest.items()
         }
 

@@ -1,0 +1,53 @@
+id: psdmap_map_sink
+label: PSD Map Sink
+category: '[PSD Map]'
+flags: [python, need_qt_gui]
+
+parameters:
+-   id: channel
+    label: First Channel
+    dtype: string
+    default: ''
+    hide: ${ 'none' if channel else 'part' }
+-   id: layer
+    label: First Layer
+    dtype: enum
+    default: 'power'
+    options: [power, snr, uncertainty]
+    option_labels: [Power, SNR, Uncertainty]
+-   id: stale_seconds
+    label: Silent After (s)
+    dtype: real
+    default: '60'
+-   id: gui_hint
+    label: GUI Hint
+    dtype: gui_hint
+    hide: part
+
+asserts:
+- ${ stale_seconds > 0 }
+
+inputs:
+-   domain: message
+    id: map
+
+templates:
+    imports: from gnuradio import psdmap
+    make: |-
+        <%
+            win = 'self._%s_win' % id
+        %>\
+        psdmap.map_sink(channel=${channel}, layer='${layer}', stale_seconds=${stale_seconds})
+        ${win} = self.${id}.qwidget()
+        ${gui_hint() % win}
+
+documentation: |-
+    The live map: one channel's power, SNR or uncertainty, the sensors with the time since each was last heard, and the PSD under the cursor. Ground with no reading near it is grey. Drag to move, and turn the wheel to zoom.
+
+    Input: the map PDUs of a PSD Fusion Center.
+
+    First Channel, First Layer: what is shown until you choose another. Left empty, the channel is the map's first.
+
+    Silent After: a sensor that has not been heard for this long turns into a red triangle. Ages come with the maps, so keep this well above the centre's refit pause.
+
+file_format: 1
