@@ -21,8 +21,19 @@ parameters:
     dtype: int
     default: '64'
     hide: part
+-   id: remove_dc
+    label: Remove DC
+    dtype: bool
+    default: 'False'
+    hide: part
+-   id: usable_fraction
+    label: Usable Band (fraction)
+    dtype: real
+    default: '1'
+    hide: part
 
 asserts:
+- ${ 0.25 <= usable_fraction <= 1 }
 - ${ sample_rate > 0 }
 - ${ len(bandplan) > 0 }
 - ${ 1 <= taps <= 16384 }
@@ -43,6 +54,8 @@ templates:
             ${center_freq},
             bandplan=${bandplan},
             taps=${taps},
+            remove_dc=${remove_dc},
+            usable_fraction=${usable_fraction},
         )
     callbacks:
     - set_sample_rate(${sample_rate})
@@ -58,5 +71,7 @@ documentation: |-
     Band Plan: a TOML file of channels.
 
     Least Length: the filters are longer if the narrowest channel needs it.
+
+    Remove DC, Usable Band: the filters leave out the radio's spike at the center frequency, and all but this middle part of the sampled band. 0.8 suits most radios.
 
 file_format: 1

@@ -12,8 +12,8 @@ parameters:
     label: Position Given In
     dtype: enum
     default: 'metres'
-    options: [metres, degrees]
-    option_labels: [Metres, Degrees]
+    options: [metres, degrees, messages]
+    option_labels: [Metres, Degrees, Messages]
     hide: part
 -   id: position
     label: Position (m)
@@ -25,6 +25,11 @@ parameters:
     dtype: real_vector
     default: '(40.7649, -111.8421)'
     hide: ${ 'none' if units == 'degrees' else 'all' }
+-   id: max_fix_age_s
+    label: Oldest Fix (s)
+    dtype: real
+    default: '2'
+    hide: ${ 'all' if units in ('metres', 'degrees') else 'part' }
 -   id: quantizer
     label: Quantizer
     dtype: enum
@@ -54,7 +59,7 @@ parameters:
     hide: ${ 'part' if quantizer == 'equal_probability' and not len(thresholds_db) else 'all' }
 -   id: calibration_db
     label: Calibration (dB)
-    dtype: real
+    dtype: raw
     default: '0'
     hide: part
 
@@ -66,10 +71,15 @@ asserts:
 - ${ len(range_db) == 2 and range_db[0] < range_db[1] }
 - ${ not quantizer == 'equal_probability' or len(thresholds_db) in (0, 2**bits - 1) }
 - ${ training_windows >= 1 }
+- ${ max_fix_age_s > 0 }
 
 inputs:
 -   domain: stream
     dtype: float
+-   domain: message
+    id: position
+    optional: true
+    hide: ${ units != 'messages' }
 
 outputs:
 -   domain: message
@@ -82,8 +92,11 @@ templates:
             ${sensor_id},
         % if units == 'degrees':
             latlon=${latlon},
-        % else:
+        % elif units == 'metres':
             position=${position},
+        % else:
+            moving=True,
+            max_fix_age_s=${max_fix_age_s},
         % endif
             quantizer='${quantizer}',
             bits=${bits},
@@ -95,7 +108,7 @@ templates:
             calibration_db=${calibration_db},
         )
     callbacks:
-    - ${ 'set_latlon(%s)' % latlon if units == 'degrees' else 'set_position(%s)' % position }
+    - ${ 'set_latlon(%s)' % latlon if units == 'degrees' else 'set_position(%s)' % position if units == 'metres' else '' }
     - set_bits(${bits})
     - set_range_db(${range_db})
     - set_calibration_db(${calibration_db})
@@ -107,12 +120,12 @@ documentation: |-
 
     Sensor ID: a name that no other sensor in the network has.
 
-    Position: x[, y[, z]] in metres, or latitude, longitude[, altitude in metres]. All sensors of one map use the same kind.
+    Position: x[, y[, z]] in metres, or latitude, longitude[, altitude in metres]. All sensors of one map use the same kind. By messages, it comes from a GPS Position block or any dictionary with those keys. A window with no fix within Oldest Fix of its middle is counted and not sent.
 
     Quantizer: how the cells are spread over Range, with 1 to 16 Bits. A level under the range is sent as not heard, and one over it as clipped.
 
     Thresholds: the 2^bits - 1 cell edges of the equal-probability quantizer. Left empty, they are learned from the first windows, which are sent even in dB.
 
-    Calibration: added to every level. Without it, samples of magnitude 1 are 0 dB; with the right one, levels are in dBm.
+    Calibration: added to every level. Without it, samples of magnitude 1 are 0 dB; with the right one, levels are in dBm. It may be a list of (frequency in Hz, dB) pairs.
 
 file_format: 1

@@ -24,8 +24,19 @@ parameters:
     label: Seed
     dtype: int
     default: '1'
+-   id: remove_dc
+    label: Remove DC
+    dtype: bool
+    default: 'False'
+    hide: part
+-   id: usable_fraction
+    label: Usable Band (fraction)
+    dtype: real
+    default: '1'
+    hide: part
 
 asserts:
+- ${ 0.25 <= usable_fraction <= 1 }
 - ${ sample_rate > 0 }
 - ${ 1 <= measurements <= 512 }
 - ${ seed >= 0 }
@@ -48,6 +59,8 @@ templates:
             measurements=${measurements},
             taps=${taps},
             seed=${seed},
+            remove_dc=${remove_dc},
+            usable_fraction=${usable_fraction},
         )
     callbacks:
     - set_sample_rate(${sample_rate})
@@ -63,5 +76,7 @@ documentation: |-
     Measurements, Length: the number of filters, and the taps of each.
 
     Seed: picks the coefficients. The fusion centre rebuilds them from it. Give each sensor its own.
+
+    Remove DC, Usable Band: the filters leave out the radio's spike at the center frequency, and all but this middle part of the sampled band. 0.8 suits most radios.
 
 file_format: 1

@@ -20,8 +20,8 @@ parameters:
     label: Position Given In
     dtype: enum
     default: 'metres'
-    options: [metres, degrees]
-    option_labels: [Metres, Degrees]
+    options: [metres, degrees, messages, track]
+    option_labels: [Metres, Degrees, Messages, A track file]
     hide: part
 -   id: position
     label: Position (m)
@@ -33,6 +33,21 @@ parameters:
     dtype: real_vector
     default: '(40.7649, -111.8421)'
     hide: ${ 'none' if units == 'degrees' else 'all' }
+-   id: track
+    label: Track
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if units == 'track' else 'all' }
+-   id: track_altitude
+    label: Use Its Altitude
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if units == 'track' else 'all' }
+-   id: max_fix_age_s
+    label: Oldest Fix (s)
+    dtype: real
+    default: '2'
+    hide: ${ 'all' if units in ('metres', 'degrees') else 'part' }
 -   id: window
     label: Window (samples)
     dtype: int
@@ -49,7 +64,7 @@ parameters:
     category: Front End
     dtype: file_open
     default: 'psdmap.example_file("bandplan.toml")'
-    hide: ${ 'none' if front_end == 'filter_bank' else 'all' }
+    hide: ${ 'none' if front_end == 'filter_bank' or hop else 'all' }
 -   id: measurements
     label: Measurements
     category: Front End
@@ -117,8 +132,44 @@ parameters:
 -   id: calibration_db
     label: Calibration (dB)
     category: Quantizer
+    dtype: raw
+    default: '0'
+    hide: part
+-   id: remove_dc
+    label: Remove DC
+    category: Radio
+    dtype: bool
+    default: 'False'
+    hide: part
+-   id: usable_fraction
+    label: Usable Band (fraction)
+    category: Radio
+    dtype: real
+    default: '1'
+    hide: part
+-   id: full_scale
+    label: Clipping Level
+    category: Radio
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: settle_s
+    label: Settling Time (s)
+    category: Radio
     dtype: real
     default: '0'
+    hide: part
+-   id: hop
+    label: Hop
+    category: Radio
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if hop else 'part' }
+-   id: follow_tags
+    label: Follow Tags
+    category: Radio
+    dtype: bool
+    default: 'True'
     hide: part
 
 asserts:
@@ -133,14 +184,26 @@ asserts:
 - ${ len(range_db) == 2 and range_db[0] < range_db[1] }
 - ${ not quantizer == 'equal_probability' or len(thresholds_db) in (0, 2**bits - 1) }
 - ${ training_windows >= 1 }
+- ${ max_fix_age_s > 0 }
+- ${ 0.25 <= usable_fraction <= 1 }
+- ${ settle_s > 0 if hop else settle_s >= 0 }
+- ${ units != 'track' or len(track) > 0 }
 
 inputs:
 -   domain: stream
     dtype: complex
+-   domain: message
+    id: position
+    optional: true
+    hide: ${ units != 'messages' }
 
 outputs:
 -   domain: message
     id: reports
+-   domain: message
+    id: command
+    optional: true
+    hide: ${ not hop }
 
 templates:
     imports: from gnuradio import psdmap
@@ -151,12 +214,19 @@ templates:
             center_freq=${center_freq},
         % if units == 'degrees':
             latlon=${latlon},
-        % else:
+        % elif units == 'metres':
             position=${position},
+        % elif units == 'track':
+            track=${track},
+            track_altitude=${track_altitude},
+            max_fix_age_s=${max_fix_age_s},
+        % else:
+            moving=True,
+            max_fix_age_s=${max_fix_age_s},
         % endif
             window=${window},
             front_end='${front_end}',
-        % if front_end == 'filter_bank':
+        % if front_end == 'filter_bank' or str(hop) != 'False':
             bandplan=${bandplan},
         % endif
             measurements=${measurements},
@@ -174,11 +244,17 @@ templates:
             training_windows=${training_windows},
         % endif
             calibration_db=${calibration_db},
+            remove_dc=${remove_dc},
+            usable_fraction=${usable_fraction},
+            full_scale=${full_scale},
+            settle_s=${settle_s},
+            hop=${hop},
+            follow_tags=${follow_tags},
         )
     callbacks:
     - set_sample_rate(${sample_rate})
     - set_center_freq(${center_freq})
-    - ${ 'set_latlon(%s)' % latlon if units == 'degrees' else 'set_position(%s)' % position }
+    - ${ 'set_latlon(%s)' % latlon if units == 'degrees' else 'set_position(%s)' % position if units == 'metres' else '' }
     - set_window(${window})
     - set_bits(${bits})
     - set_range_db(${range_db})
@@ -193,7 +269,7 @@ documentation: |-
 
     Sample Rate, Center Frequency: those of the radio before this block. Use the same variables for both.
 
-    Position: x[, y[, z]] in metres, or latitude, longitude[, altitude in metres]. All sensors of one map use the same kind.
+    Position: x[, y[, z]] in metres, or latitude, longitude[, altitude in metres]. All sensors of one map use the same kind. By messages, it comes from a GPS Position block or any dictionary with those keys; a track file is joined by the stream's rx_time tags. A window with no fix within Oldest Fix of its middle is counted and not sent.
 
     Window: the input samples that one report averages. Longer is more exact: the error falls as one over its square root.
 
@@ -209,6 +285,16 @@ documentation: |-
 
     Thresholds: the 2^bits - 1 cell edges of the equal-probability quantizer. Left empty, they are learned from the first windows, which are sent even in dB.
 
-    Calibration: added to every level. Without it, samples of magnitude 1 are 0 dB; with the right one, levels are in dBm.
+    Calibration: added to every level. Without it, samples of magnitude 1 are 0 dB; with the right one, levels are in dBm. It may be a list of (frequency in Hz, dB) pairs.
+
+    Remove DC, Usable Band: the filters leave out the radio's spike at the center frequency, and all but this middle part of the sampled band. 0.8 suits most radios.
+
+    Clipping Level: the I or Q value at which the radio's converter clips, usually 1. A window that reaches it is sent as overloaded, and gives only lower bounds. None looks for no clipping.
+
+    Settling Time: the samples of this long are passed over at the start and after a retune. For a radio that sends no tags it must also cover the driver's buffers.
+
+    Hop: after each window, tune the radio to the next part of the band plan. Connect command to the source's command or cmd port.
+
+    Follow Tags: take time, frequency and rate from rx_time, rx_freq and rx_rate, and drop a window that a retune or an overflow spoils. Turn it off behind a block that shifts or resamples.
 
 file_format: 1

@@ -1,0 +1,297 @@
+"""`gr-psdmap sense`. UHD and Soapy are mocked throughout: the real ones search the network."""
+
+import csv
+import importlib.util
+import io
+import itertools
+import json
+import signal
+import subprocess
+import sys
+import threading
+from datetime import datetime
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from field_kit import (
+    FREQ,
+    MockRadio,
+    gga,
+    noise,
+    rtl_tcp_server,
+    sentence,
+    tone,
+    unanswered_port,
+    write_plan,
+)
+from gnuradio import blocks, gr, psdmap
+from gnuradio.psdmap.blocks import run_node
+from scipy import signal as dsp
+
+HERE = ("--position", "0,0")
+RAW = ("--rate", "1e6", "--freq", FREQ)
+SET_FREQ, SET_RATE, SET_MANUAL_GAIN, SET_GAIN = 1, 2, 3, 4
+needs_osmosdr = pytest.mark.skipif(
+    not importlib.util.find_spec("osmosdr"), reason="gr-osmosdr is not installed"
+)
+
+
+@pytest.fixture(autouse=True)
+def no_real_drivers(monkeypatch):
+    for name in ("gnuradio.uhd", "gnuradio.soapy"):
+        monkeypatch.setitem(sys.modules, name, None)
+
+
+def table(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def column(rows, name):
+    return [float(row[name]) for row in rows]
+
+
+def as_cu8(samples):
+    parts = np.asarray(samples, complex).view(float)
+    return np.clip(np.round(parts * 128 + 127.5), 0, 255).astype(np.uint8).tobytes()
+
+
+def band(count, offset_hz, power):
+    """Equal tones, evenly over a channel of 100 kHz."""
+    bins = np.abs(np.fft.fftfreq(count, 1e-6) - offset_hz) <= 50e3
+    phases = np.exp(2j * np.pi * np.random.RandomState(1).rand(count))
+    return np.fft.ifft(bins * phases) * count * np.sqrt(power / bins.sum())
+
+
+@pytest.mark.parametrize("suffix", ["cu8", "cf32"])
+def test_a_raw_recording_gives_its_levels_in_dbm(cli, tmp_path, suffix):
+    samples = band(40_000, -200e3, 0.01) + band(40_000, 200e3, 0.001)
+    content = as_cu8(samples + 0.1) if suffix == "cu8" else samples.astype("c8").tobytes()
+    (path := tmp_path / f"iq.{suffix}").write_bytes(content + b"\0")
+    plan = write_plan(tmp_path, FREQ - 200e3, FREQ + 200e3)
+    flags = ("--calibration-db", "-45", "--start-time", "2025-06-01T14:00:00+02:00")
+    status, out, messages = cli("sense", path, *RAW, *HERE, "--bandplan", plan, *flags)
+    rows = table(out)
+    assert status == 0
+    assert column(rows, "power_db") == pytest.approx([-65, -75], abs=0.1)
+    assert column(rows, "low_hz") == [FREQ - 250e3, FREQ + 150e3]
+    assert rows[0]["time"] == "2025-06-01T12:00:00.000+00:00"
+    assert "ends inside a sample" in messages
+
+
+def test_each_sigmf_capture_has_its_own_tuning_time_and_place(cli, tmp_path):
+    parts = np.concatenate([band(5000, 1e5, 0.01), band(4000, 1e5, 0.001), band(4000, 1e5, 0.01)])
+    (parts.view(float) * 32768).astype("<i2").tofile(tmp_path / "drive.sigmf-data")
+    captures = [
+        {"core:sample_start": start, "core:frequency": freq, "core:datetime": when}
+        for start, freq, when in [
+            (0, 100e6, "2025-06-01T12:00:00.250Z"),
+            (5000, 200e6, "2025-06-01T12:10:00.000Z"),
+            (9000, 200e6, "2025-06-01T12:20:00.000Z"),
+        ]
+    ]
+    for capture, point in zip(captures, ([11, 48], [11.5, 48.5, 600]), strict=False):
+        capture["core:geolocation"] = {"type": "Point", "coordinates": point}
+    header = {"core:datatype": "ci16_le", "core:sample_rate": 1e6, "core:version": "1.0.0"}
+    meta = tmp_path / "drive.sigmf-meta"
+    meta.write_text(json.dumps({"global": header, "captures": captures, "annotations": []}))
+    plan = write_plan(tmp_path, 100.1e6, 200.1e6)
+    status, out, messages = cli("sense", meta, "--bandplan", plan, "--window", 4000)
+    rows = table(out)
+    assert status == 0
+    assert [row["time"][11:23] for row in rows] == ["12:00:00.250", "12:10:00.000"]
+    assert (column(rows, "lat"), column(rows, "lon")) == ([48, 48.5], [11, 11.5])
+    assert column(rows, "power_db") == pytest.approx([-20, -30], abs=0.4)
+    assert "for a retune: 1" in messages
+    assert "for no position: 1" in messages
+
+
+def test_one_moving_sensor_maps_its_road(cli, tmp_path):
+    """Northwards at 0.01 minutes a second, while the level falls by 1 dB a second."""
+    log = sentence("GPRMC,120000.00,A,4800.0000,N,01130.0000,E,0,0,010625,,")
+    (tmp_path / "drive.nmea").write_bytes(log + b"".join(gga(s, s / 100) for s in range(21)))
+    fading = 10 ** (-np.arange(80_000) / 4000 / 20)
+    (noise(80_000, 0.01) * fading).astype("c8").tofile(tmp_path / "drive.cf32")
+    flags = ["--rate", 4000, "--freq", FREQ, "--start-time", "2025-06-01T12:00:00Z"]
+    flags += ["--track", tmp_path / "drive.nmea", "-o", tmp_path / "map"]
+    flags += ["--bandplan", write_plan(tmp_path, FREQ, width=2000)]
+    status, out, _ = cli("sense", tmp_path / "drive.cf32", *flags)
+    assert status == 0
+    assert "map.png" in out
+    assert json.loads((tmp_path / "map/summary.json").read_text())["reports_accepted"] == 40
+    radio_map = psdmap.load_map(tmp_path / "map")
+    at = radio_map.frame.to_metres([(48 + second / 6000, 11.5) for second in (3, 10, 17)])
+    assert radio_map.power_db(at)[:, 0] == pytest.approx([-26, -33, -40], abs=0.7)
+
+
+class MockDevice(MockRadio):
+    """Notes the calls to its setters."""
+
+    def __init__(self, arguments, port, tags):
+        super().__init__({100e6: 1e-2, 110e6: 1e-3}, port, tags)
+        self.calls = {"make": arguments}
+
+    def __getattr__(self, name):
+        if name.startswith("set_") and name != "set_msg_handler" and "calls" in vars(self):
+            return lambda *values: self.calls.update({name: values})
+        if name in ("get_samp_rate", "get_sample_rate"):
+            return lambda *_: 1e6
+        return super().__getattr__(name)
+
+
+@pytest.mark.parametrize("kind", ["usrp", "rtlsdr"])
+def test_a_radio_is_set_up_and_hops_over_the_plan(cli, tmp_path, monkeypatch, kind):
+    made = []
+
+    def make(*arguments):
+        made.append(MockDevice(arguments, "command" if kind == "usrp" else "cmd", kind == "usrp"))
+        return made[-1]
+
+    def interrupt_after_two_hops(block, report):
+        printed(block, report)
+        if next(count) == 1:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    printed, count = run_node.LevelPrinter._print, itertools.count()
+    monkeypatch.setattr(run_node.LevelPrinter, "_print", interrupt_after_two_hops)
+    driver = SimpleNamespace(usrp_source=make, source=make, stream_args=dict)
+    monkeypatch.setitem(sys.modules, "gnuradio.uhd" if kind == "usrp" else "gnuradio.soapy", driver)
+    flags = ["--bandplan", write_plan(tmp_path, 100e6, 110e6), "--rate", 1.0001e6, "--gain", 12]
+    flags += ["--window", 4000, "--settle-s", 0.03]
+    status, out, _ = cli("sense", f"{kind}:serial=7", *HERE, *flags)
+    assert status == 0
+    assert column(table(out)[:2], "power_db") == pytest.approx([-19.25, -29.25], abs=0.25)
+    calls = made[0].calls
+    assert "serial=7" in calls["make"]
+    assert calls["set_gain"] == ((12, 0) if kind == "usrp" else (0, "TUNER", 12))
+    assert kind == "usrp" or calls["set_gain_mode"] == (0, False)
+
+
+def test_a_radio_that_fails_is_an_error(cli, monkeypatch):
+    def missing(*_):
+        raise LookupError("No devices found for ----->\nEmpty Device Address")
+
+    class Ending(gr.hier_block2):
+        set_samp_rate = set_center_freq = set_gain = get_samp_rate = lambda *_: 1e6
+
+        def __init__(self, *_):
+            gr.hier_block2.__init__(self, "", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 8))
+            self.connect(blocks.vector_source_c(noise(3000, 0.01).tolist()), self)
+
+    for make, cause in [(missing, "No devices found"), (Ending, "the stream broke off")]:
+        driver = SimpleNamespace(usrp_source=make, stream_args=dict)
+        monkeypatch.setitem(sys.modules, "gnuradio.uhd", driver)
+        status, _, messages = cli("sense", "usrp", *RAW, *HERE, "--window", 1000, "--settle-s", 0)
+        assert status == 1
+        assert cause in messages
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("iq.cu8 --position 0,0", "needs --rate and --freq"),
+        ("iq.cu8 RAW", "give one of --latlon"),
+        ("iq.cu8 RAW --position 0,0 --latlon 1,1", "give one of --latlon"),
+        ("iq.cu8 RAW --gps log.nmea", "give the log as --track"),
+        ("iq.cu8 RAW --track log.nmea", "--track needs --start-time"),
+        ("iq.cu8 RAW --position 0,0 --start-time 2025-06-01T12:00", "have a zone"),
+        ("iq.cu8 RAW --position 0,0 --gain 3", "--gain is for a radio"),
+        ("iq.cu8 RAW --position 0,0 --window 1e6", "no window was filled"),
+        ("iq.cu8 RAW --position 0,0 -o map", "--bandplan"),
+        ("none.cu8 RAW --position 0,0", "none.cu8: no such file"),
+        ("hackrf RAW --position 0,0", "a source is usrp, rtlsdr"),
+        ("usrp --position 0,0", "needs --freq, or a --bandplan"),
+        ("usrp RAW --position 0,0", "sudo apt-get install gnuradio"),
+        ("rtlsdr --freq 1e8 --rate 5e5 --position 0,0", "an RTL-SDR's rate"),
+        ("rtlsdr --freq 433.92 --position 0,0", "frequency in Hz"),
+        ("rtl_tcp RAW --position 0,0", "the form is rtl_tcp:HOST[:PORT]"),
+        ("rtl_tcp:127.0.0.1:9,uhd RAW --position 0,0", "the form is rtl_tcp:HOST[:PORT]"),
+    ],
+)
+def test_bad_arguments_get_one_message(cli, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.setitem(sys.modules, "osmosdr", None)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "iq.cu8").write_bytes(as_cu8(noise(1000, 0.01)))
+    status, out, messages = cli("sense", *arguments.replace("RAW", "--rate 1e6 --freq 1e8").split())
+    assert (status, out) == (1, "")
+    assert cause in messages
+
+
+# gr-osmosdr looks for devices only if its arguments name none (lib/source_impl.cc). These name one.
+
+
+def sense_process(port, *flags, stall_s=60):
+    code = (
+        "import sys; from gnuradio.psdmap.blocks import run_node; "
+        f"from gnuradio.psdmap.cli.main import main; run_node.STALL_S = {stall_s}; sys.exit(main())"
+    )
+    command = [sys.executable, "-c", code, "sense", f"rtl_tcp:127.0.0.1:{port}", *HERE, *flags]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(list(map(str, command)), text=True, **pipes)
+
+
+@needs_osmosdr
+def test_the_real_rtl_tcp_driver_gives_a_real_recordings_power(data, tmp_path):
+    """The server hangs up after the recording, which leaves the driver waiting for ever."""
+    raw = (data / "iq/rtlsdr_868.950M_1M6_samples2.cu8").read_bytes()
+    offsets, window = (-400e3, 0.0, 400e3), 250_000
+    plan = write_plan(tmp_path, *(868.95e6 + offset for offset in offsets), width=390e3)
+    flags = ["--rate", 1.6e6, "--freq", 868.95e6, "--gain", 29.7, "--bandplan", plan]
+    flags += ["--window", window, "--settle-s", 0, "--no-remove-dc"]
+    with rtl_tcp_server(lambda _: [raw]) as (port, settings):
+        process = sense_process(port, *flags, stall_s=1)
+        out, messages = process.communicate(timeout=100)
+    assert process.returncode == 1
+    assert "sent no samples" in messages
+    assert [settings[code] for code in (SET_FREQ, SET_RATE, SET_MANUAL_GAIN, SET_GAIN)] == [
+        *(868_950_000, 1_600_000, 1, 297)
+    ]
+    codes = np.frombuffer(raw, np.uint8)[: 8 * window].reshape(4, -1)
+    samples = ((codes - 127.4) / 128).view(complex)
+    # The same band-pass filters from scipy's own design routine, run sample by sample.
+    taps = int(np.ceil(8 * 5.02 * 1.6e6 / 390e3)) + 1
+    edge_hz = (390e3 - 5.02 * 1.6e6 / (taps - 1)) / 2
+    lowpass = dsp.firwin(taps, edge_hz, window=("kaiser", dsp.kaiser_beta(80)), fs=1.6e6)
+    lowpass *= np.sqrt(390e3 / 1.6e6 / np.sum(lowpass**2))
+    outputs = [
+        dsp.oaconvolve(samples.ravel(), lowpass * tone(taps, offset, rate=1.6e6))[: 4 * window]
+        for offset in offsets
+    ]
+    expected = 10 * np.log10(np.mean(np.abs(np.reshape(outputs, (3, 4, -1))) ** 2, axis=2)).T
+    rows = table(out)
+    assert column(rows, "power_db") == pytest.approx(expected.ravel(), abs=0.02)
+    clipped = ((codes == 0) | (codes == 255)).any(axis=1)
+    assert column(rows[::3], "lower_bound") == clipped.tolist()
+
+
+@needs_osmosdr
+def test_rtl_tcp_hops_and_sigterm_ends_it_cleanly(tmp_path):
+    tones = {100e6: 1e-2, 110e6: 1e-3}
+
+    def chunks(settings):
+        # The wait keeps to the sample rate, as a dongle does.
+        while not threading.Event().wait(0.01):
+            offsets = {f - settings.get(SET_FREQ, 0): power for f, power in tones.items()}
+            heard = [tone(10_000, f, power) for f, power in offsets.items() if abs(f) < 5e5]
+            yield as_cu8(noise(10_000, 1e-4) + sum(heard))
+
+    flags = ["--rate", 1e6, "--bandplan", write_plan(tmp_path, *tones), "--window", 20_000]
+    with rtl_tcp_server(chunks) as (port, _), sense_process(port, *flags) as process:
+        try:
+            rows = table("".join(itertools.islice(process.stdout, 4)))
+        finally:
+            process.terminate()
+        messages = process.communicate(timeout=60)[1]
+    assert process.returncode == 0
+    assert "reports: " in messages
+    assert column(rows, "power_db") == pytest.approx([-19.25, -29.25, -19.25], abs=0.3)
+    times = [datetime.fromisoformat(row["time"]) for row in rows]
+    assert times == sorted(times)
+
+
+@needs_osmosdr
+def test_an_rtl_tcp_server_that_is_not_there_is_an_error(cli):
+    with unanswered_port() as port:
+        status, _, messages = cli("sense", f"rtl_tcp:127.0.0.1:{port}", *RAW, *HERE)
+    assert status == 1
+    assert "cannot open the radio" in messages
