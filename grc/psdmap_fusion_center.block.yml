@@ -41,6 +41,12 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if method == 'log' else 'all' }
+-   id: scheduler
+    label: Dask Scheduler
+    category: Estimator
+    dtype: string
+    default: ''
+    hide: ${ 'part' if method == 'log' else 'all' }
 -   id: kernel
     label: Kernel
     category: Estimator
@@ -173,6 +179,7 @@ templates:
             method='${method}',
         % if method == 'log':
             half_life_s=${half_life_s},
+            scheduler=${scheduler} or None,
         % else:
             kernel='${kernel}',
         % if kernel != 'tps':
@@ -224,6 +231,8 @@ documentation: |-
     Method: Log is right in dB, gives an uncertainty and needs no tuning. SVM, Ridge and Online are the paper's estimators, which are linear in power.
 
     Half-Life: a reading this old counts half, so that the map follows changes. None never forgets.
+
+    Dask Scheduler: the address of a cluster that shares large fits. Left empty, they run here.
 
     Kernel, Kernel Width, Regularization: the paper's k, sigma^2 and lambda. None chooses by cross-validation; a list gives each channel its own.
 

@@ -25,6 +25,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 
     add("method", "the estimator; a flag that log does not use picks svm or online")
     add("half_life_s", "the log method forgets old readings at this rate", type=float, metavar="S")
+    add("scheduler", "share a large log fit with this Dask cluster", metavar="ADDRESS")
     add("kernel", "how power varies over space; tps is the thin-plate spline")
     add("kernel_width", "the kernel's sigma^2, a squared length", type=_numbers, metavar="S2")
     add("regularization", "lambda; more gives a smoother map", type=_numbers, metavar="LAMBDA")

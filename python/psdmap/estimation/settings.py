@@ -21,7 +21,7 @@ _BASIS = ("basis", "path_loss_exponent", "path_loss_delta")
 _BATCH = (*_KERNEL, *_BASIS, "nonnegative", "solver", "validation_folds")
 
 SETTINGS_OF = {
-    "log": ("validation_folds", "half_life_s"),
+    "log": ("validation_folds", "half_life_s", "scheduler"),
     "svm": (*_BATCH, "loss"),
     "ridge": _BATCH,
     "online": (*_KERNEL, "loss", "step_size", "step_schedule", "max_terms"),
@@ -66,6 +66,7 @@ class FitSettings:
         step_schedule: "sqrt" for steps of mu / sqrt(t), or "constant" to track a changing map.
         max_terms: the most sites that the online method remembers; the stalest goes first.
         half_life_s: the log method halves a reading's weight with each such time of its age.
+        scheduler: the address of a Dask scheduler whose workers share the log method's tiles.
     """
 
     method: str = "log"
@@ -84,6 +85,7 @@ class FitSettings:
     step_schedule: str = "sqrt"
     max_terms: int = 5000
     half_life_s: float | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         put = partial(object.__setattr__, self)
@@ -100,6 +102,8 @@ class FitSettings:
         put("max_terms", checks.integer("max_terms", self.max_terms, 1, 10_000_000))
         if self.step_size is not None:
             put("step_size", checks.positive("step_size", self.step_size))
+        if self.scheduler is not None:
+            checks.label("scheduler", self.scheduler, 1024)
         if self.half_life_s is not None:
             put("half_life_s", checks.positive("half_life_s", self.half_life_s))
         if self.validation_folds == 1:

@@ -9,7 +9,7 @@ from ...core.units import Array
 
 def whitener(covariance: Array) -> Array:
     """The lower triangular W for which W' W is the inverse of the covariance."""
-    factor, failed = lapack.dpotrf(covariance, lower=True, clean=True)
+    factor, failed = lapack.dpotrf(covariance.T, lower=True, clean=True)
     if failed or not np.isfinite(factor[-1, -1]):
         raise FitError("a covariance matrix of the log method is not positive definite")
     return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]

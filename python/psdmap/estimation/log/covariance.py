@@ -1,5 +1,6 @@
 """The covariance of one channel's level in dB, and its derivatives."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,15 +48,18 @@ class Covariance:
         """The points in the space in which the covariance depends on distance alone."""
         return points * [1, 1, np.exp(self.theta[5])] if points.shape[-1] == 3 else points
 
-    def between(self, a: Array, b: Array) -> Array:
-        """The covariance of the shadowing at two sets of points."""
-        return self.at(cdist(self.stretched(a), self.stretched(b)))
+    def between(self, a: Array, b: Array, is_rough: bool = False) -> Array:
+        """The covariance of the shadowing at two sets of points; rough is in single precision."""
+        distance = cdist(self.stretched(a), self.stretched(b))
+        return self.at(distance.astype(np.float32) if is_rough else distance)
 
     def at(self, distance: Array) -> Array:
         """The covariance of the shadowing at these distances, whose array is used up."""
-        local = np.exp(distance * -np.exp(-self.theta[4]) + self.theta[3])
+        log_variance, _, _, log_local, log_local_range = self.theta[:5].tolist()
+        # Exponentials that underflow take the processor's slow path.
+        local = np.exp(np.maximum(distance * -math.exp(-log_local_range), -60) + log_local)
         distance *= -self._rate
-        wide = np.exp(distance + self.theta[0])
+        wide = np.exp(np.maximum(distance, -60) + log_variance)
         distance *= -self.smoothness
         distance += 1
         wide *= distance

@@ -10,13 +10,14 @@ from ..validation import ErrorTally, block_folds
 from .pooling import Cells, groups_of
 from .posterior import Posterior
 from .tiles import scattered, spread
+from .workers import Mapper
 
 _MOST_TEST_SPOTS = 1500
 _READINGS_FOR_TREND = 150
 
 
 def cross_validate(
-    posterior: Posterior, channels: tuple[str, ...], folds: int, progress: Progress
+    posterior: Posterior, channels: tuple[str, ...], folds: int, mapper: Mapper, progress: Progress
 ) -> dict[str, Any] | None:
     """Each fold is predicted from the others' readings, with a trend inferred from those alone.
 
@@ -43,7 +44,7 @@ def cross_validate(
             readings = {key: getattr(whole, key)[kept] for key in ("points", "levels_db", "noise")}
             rest = replace(whole, **readings)
             trend = posterior.trend_of(m, rest, spread(rest.points, _READINGS_FOR_TREND))[0]
-            level_db = replace(rest, trend=trend).predict(evidence.points[test], False)[0]
+            level_db = replace(rest, trend=trend).predict(evidence.points[test], False, mapper)[0]
             predicted_db[slot[test], m] = level_db + posterior.gains.of(evidence.sensor[test])
 
     tally = ErrorTally(channels)

@@ -16,6 +16,7 @@ from .evidence import gather
 from .field import ChannelMap, LogField
 from .findings import describe
 from .posterior import Posterior
+from .workers import workers
 
 # At this part of the range, a reading explains half of the shadowing's variance.
 _HALF_EXPLAINED = 0.35
@@ -27,14 +28,18 @@ def fit_log(data: Measurements, settings: FitSettings, progress: Progress) -> Ra
     is_noise = np.array([name == NOISE for name in data.channels])
     evidence = gather(data, settings.half_life_s)
     posterior = Posterior(evidence, is_noise, [known.get(name) for name in data.channels])
-    posterior.run(progress)
+    with workers(settings.scheduler) as mapper:
+        posterior.run(mapper, progress)
+        error = cross_validate(
+            posterior, data.channels, settings.validation_folds, mapper, progress
+        )
     channels = []
     for m, calibration in enumerate(posterior.calibrations):
         kriging = posterior.kriging(m)
         reach_m = reach_of(kriging.points, _HALF_EXPLAINED * kriging.covariance.range_m)
         channels.append(ChannelMap(kriging, calibration, reach_m))
     details = describe(posterior, data, known)
-    if error := cross_validate(posterior, data.channels, settings.validation_folds, progress):
+    if error:
         details["cross_validation"] = error
     if settings.half_life_s:
         details["half_life_s"] = settings.half_life_s

@@ -15,7 +15,7 @@ from .noise_level import judge_noise
 from .pooling import DB_PER_NEPER, Cells, groups_of, pool
 
 _OLDEST_HALF_LIVES = 16
-_NEGLIGIBLE_LEAK = 0.02
+_NEGLIGIBLE_LEAK, _DOMINANT_SHARE = 0.02, 0.75
 _LEVEL_LIMIT_DB = 600.0
 _COARSE_CELL_DB = 4.0
 _BOTTOM_CELLS = 1.5
@@ -150,4 +150,6 @@ def _dominant(cells: Cells, spot: Array, phi: Array, ceiling_db: Array) -> tuple
     most = phi[rows] * from_db(np.minimum(ceiling_db[spot[rows]], 2 * _LEVEL_LIMIT_DB))
     most[np.arange(len(rows)), channel[rows]] = 0
     alone[rows] = most.sum(axis=1) < _NEGLIGIBLE_LEAK * from_db(cells.closed()[0][rows])
+    # Ceilings that contradict one another, as under a wrong band plan, must not pass a true sum.
+    alone[rows] &= phi[rows, channel[rows]] > _DOMINANT_SHARE * phi[rows].sum(axis=1)
     return channel, alone

@@ -103,7 +103,7 @@ class LogField:
         if last is not None and np.array_equal(last[0], positions):
             return last[1]
         # Tiles are blended by their variances, so those come free.
-        with_std |= any(len(channel.kriging.tiles.cores) > 1 for channel in self.channels)
+        with_std |= any(channel.kriging.is_tiled for channel in self.channels)
         levels = np.empty((2, len(positions), len(self.channels)))
         for start in range(0, len(positions), _QUERIES_AT_ONCE):
             part = slice(start, start + _QUERIES_AT_ONCE)

@@ -1,12 +1,16 @@
 """Receivers' unknown gains, where their tracks overlap enough to compare them."""
 
+import itertools
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...core.units import Array
 from .kriging import Kriging
+from .patch import Patch
 from .tiles import scattered
+from .workers import Mapper
 
 _FEWEST_SHARED_SPOTS = 5
 _CLOSE = 0.02
@@ -40,7 +44,7 @@ class Gains:
         """Each sensor's offset; zero where it cannot be estimated."""
         return np.append(self.offset_db, 0.0)[self._slot[sensor]]
 
-    def update(self, channels: list[tuple[Kriging, Array]]) -> float:
+    def update(self, channels: list[tuple[Kriging, Array]], mapper: Mapper) -> float:
         """A step of generalised least squares; returns its size. Each channel comes with the sensor
         of each of its points, and its levels already lack the present offsets."""
         count = len(self.sensors)
@@ -48,13 +52,12 @@ class Gains:
             return 0.0
         normal, pull = np.zeros((count, count)), -self.offset_db / _PRIOR_STD_DB**2
         for kriging, sensor in channels:
-            for members, precision, residuals in kriging.precisions():
-                # Means of many points mix the sensors, whose offsets add up to about zero.
-                design = np.zeros((len(residuals), count))
-                design[: len(members)] = self._slot[sensor[members], None] == np.arange(count)
-                weighted = design[: len(precision)].T @ precision
-                normal += weighted @ design
-                pull += weighted @ residuals.mean(axis=1)
+            patches, again = itertools.tee(kriging.patches())
+            slot = self._slot[sensor]
+            designs = (np.eye(count + 1)[slot[patch.members], :count] for patch in again)
+            for own_normal, own_pull in mapper(Patch.offsets_equations, patches, designs):
+                normal += own_normal
+                pull += own_pull
         centring = self._centring
         inverse = np.linalg.inv(centring @ normal @ centring + np.eye(count) / _PRIOR_STD_DB**2)
         covariance = centring @ inverse @ centring

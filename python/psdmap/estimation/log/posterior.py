@@ -19,6 +19,7 @@ from .kriging import LEVEL_VARIANCE, Kriging
 from .learning import Learner, Sample, blocks_of
 from .tiles import spread
 from .trend import Source, Trend
+from .workers import Mapper, ticking
 
 _MOST_ROUNDS = 14
 _MOST_LEARNING_PASSES = 4
@@ -62,7 +63,7 @@ class Posterior:
         self._level_db = [self._first_level(m) for m in range(len(is_noise))]
         self._trends = [Trend.flat(level, evidence.points.shape[1]) for level in self._level_db]
 
-    def run(self, progress: Progress) -> None:
+    def run(self, mapper: Mapper, progress: Progress) -> None:
         """Go round until neither the predictions, the gains nor the verdicts change."""
         beliefs, channels = self.beliefs, range(len(self._points))
         before = np.full(len(beliefs.spot), np.inf)
@@ -73,9 +74,10 @@ class Posterior:
                 if self._learn(tick) < _SETTLED_THETA:
                     break
             regained = self.gains.update(
-                [(self.kriging(m), self.sensor[beliefs.of_channel[m]]) for m in channels]
+                [(self.kriging(m), self.sensor[beliefs.of_channel[m]]) for m in channels],
+                ticking(mapper, tick),
             )
-            predictions = [self.kriging(m).leave_one_out(tick) for m in channels]
+            predictions = [self.kriging(m).leave_one_out(ticking(mapper, tick)) for m in channels]
             mean_db, variance = np.concatenate(predictions, axis=1)
             mean_db += self.gains.of(self.sensor)
             rejudged = self._screen(mean_db, variance) if regained < 1 else 1.0
