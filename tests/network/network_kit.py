@@ -49,7 +49,7 @@ def until(condition):
     deadline = time.monotonic() + PATIENCE_S
     while not condition():
         assert time.monotonic() < deadline, "it did not happen"
-        threading.Event().wait(0.01)
+        threading.Event().wait(0.02)
 
 
 def tool(name):
@@ -82,12 +82,17 @@ class Program:
         self._reader.start()
 
     def wait_for(self, text, count=1):
+        seen = 0
+
         def is_said():
-            return sum(text in line for line in self.lines) >= count
+            nonlocal seen, count
+            count -= sum(text in line for line in self.lines[seen:])
+            seen = len(self.lines)
+            return count <= 0
 
         with self._change:
             self._change.wait_for(lambda: is_said() or self._has_ended, PATIENCE_S)
-            assert is_said(), "".join(self.lines)
+            assert is_said(), "".join(self.lines[-30:])
 
     def end(self, signal_number=None):
         if signal_number:

@@ -17,12 +17,12 @@ graph, publisher = gr.top_block(), publisher_from(args)
 sensor = psdmap.sensor(
     args.name, sample_rate=1e6, center_freq=462.7e6, position=(args.x, 0), window=1000
 )
-throttle = blocks.throttle(8, 1e5)
+throttle = blocks.throttle(8, 4e4)
 throttle.set_max_noutput_items(1000)
 graph.connect(blocks.vector_source_c([0.1, 0.2j, -0.1], True), throttle, sensor)
 graph.msg_connect(sensor, "reports", publisher, "reports")
 graph.start()
-while not select.select([sys.stdin], [], [], 0.02)[0]:
+while not select.select([sys.stdin], [], [], 0.05)[0]:
     print(f"counts {sensor.reports_sent} {publisher.reports_delivered};", flush=True)
 graph.stop()
 graph.wait()

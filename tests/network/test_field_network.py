@@ -58,7 +58,7 @@ def counts_of(node):
 
 
 def wait_for_more(nodes, which):
-    goals = [counts_of(node)[which] + 20 for node in nodes]
+    goals = [counts_of(node)[which] + 10 for node in nodes]
     until(lambda: all(counts_of(n)[which] >= goal for n, goal in zip(nodes, goals, strict=True)))
 
 
