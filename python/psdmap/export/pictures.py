@@ -100,7 +100,7 @@ def _arrange(grid: Grid, count: int, paired: bool) -> tuple[Sheet, list[tuple[_P
     """The sheet, and the places of each channel's first panel and of its second."""
     if paired and count == 1:
         return Sheet(grid, 1, 2), [((0, 0, True), (0, 1, True))]
-    bands = math.ceil(count / (6 if paired or count > 12 else 3 if count != 4 else 2))
+    bands = math.ceil(count / (4 if count <= 8 else 6))
     columns, each = math.ceil(count / bands), 1 + paired
     places = []
     for index in range(count):

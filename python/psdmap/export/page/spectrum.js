@@ -64,8 +64,9 @@ function drawBars(canvas, cell, chosen) {
   const [low, high] = levelSpan(() => 0);
   const up = [low - 5, high + 5];
   const plot = new Plot(canvas, [0.4, channels.length + 0.6], up);
-  const numbers = ticks(...plot.across, Math.min(channels.length, 10));
-  plot.frame("channel", `level (${data.unit})`, numbers.filter(([k]) => k % 1 === 0));
+  const most = Math.min(channels.length + 1, 13);
+  const numbers = ticks(...plot.across, most).filter(([k]) => k % 1 === 0);
+  plot.frame("channel", `level (${data.unit})`, numbers);
   channels.forEach(({ level, std }, m) => {
     const [x, value] = [m + 1, level[cell]];
     if (Number.isNaN(value)) return plot.block(x - 0.4, up[0], x + 0.4, up[1], data.colours.unknown);
