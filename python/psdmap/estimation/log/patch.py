@@ -53,7 +53,7 @@ class Patch:
         return result
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each own reading's error when it is predicted from the others, and that error's variance."""
+        """Each own reading's error as the others predict it, and the variance of that error."""
         white, residuals = self._solved()
         own = white[:, : self.core]
         precision = np.einsum("nc,nc->c", own, own)
