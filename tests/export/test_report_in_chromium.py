@@ -141,6 +141,14 @@ def test_zoom_and_pan(ring_map, page, export):
     page.click_on("#zoom-all")
     assert under(home) == pytest.approx(before)
 
+    for kind, apart in (("touchStart", 50), ("touchMove", 150), ("touchEnd", None)):
+        fingers = [{"x": home[0] - d, "y": home[1]} for d in (0, apart)] if apart else []
+        page.call("Input.dispatchTouchEvent", type=kind, touchPoints=fingers)
+    assert span() == pytest.approx(whole / 3, rel=0.03)
+    page.press("#map", "ArrowLeft", 37)
+    (x, y), (old_x, old_y) = numbers(page.text("#place")), numbers(place)
+    assert y == old_y and 50 < old_x - x < 100
+
 
 def test_the_spectrum_is_the_maps_psd(ring_map, page, export, tmp_path):
     plan = psdmap.BandPlan((psdmap.Channel("a", 1e8, 2e5, "raised_cosine"),), 1e6)
