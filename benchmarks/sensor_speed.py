@@ -14,6 +14,7 @@ import numpy as np
 from gnuradio import blocks, filter, gr, psdmap
 from gnuradio.psdmap.core.front_end import FrontEnd
 from gnuradio.psdmap.sensing.coefficients import coefficients
+from tables import head, row
 
 RATE, FREQ, WINDOW, TAPS = 1e6, 462.7e6, 100_000, 64
 FILE_SAMPLES = 2_000_000
@@ -66,11 +67,11 @@ def seconds_a_sample(contender: Contender, path: Path, samples: int) -> tuple[fl
     """By the clock, and by the CPU time of all threads."""
     graph = gr.top_block()
     source = blocks.file_source(gr.sizeof_gr_complex, str(path), True)
-    head = blocks.head(gr.sizeof_gr_complex, samples)
-    for block in (source, head):
+    limit = blocks.head(gr.sizeof_gr_complex, samples)
+    for block in (source, limit):
         block.set_min_output_buffer(BUFFER)
-    graph.connect(source, head)
-    kept = contender(graph, head)
+    graph.connect(source, limit)
+    kept = contender(graph, limit)
     wall, cpu = time.perf_counter(), time.process_time()
     graph.run()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
@@ -83,6 +84,7 @@ def seconds_a_sample(contender: Contender, path: Path, samples: int) -> tuple[fl
 
 def run(samples: int = 100_000_000, rounds: int = 3) -> None:
     """Print the table. The stock blocks get a fifth of the samples."""
+    gr.logging().set_default_level(gr.log_levels.warn)  # or each buffer's size is announced
     plan = psdmap.example_file("bandplan.toml")
     field = {"remove_dc": True, "usable_fraction": 0.8, "full_scale": 1.0}
     contenders = {
@@ -107,10 +109,10 @@ def run(samples: int = 100_000_000, rounds: int = 3) -> None:
             for _ in range(rounds)
         ]
     best = np.min(times, axis=0)
-    print("| Work | Million samples a second | Times the stock blocks | The same, by CPU time |")
-    print("|---|---|---|---|")
+    columns = "Work", "Million samples a second", "Times the stock blocks", "The same, by CPU time"
+    head("The sensor in a flowgraph", *columns)
     for name, (wall, _), (by_wall, by_cpu) in zip(contenders, best, best[0] / best, strict=True):
-        print(f"| {name} | {1e-6 / wall:.0f} | {by_wall:.1f} | {by_cpu:.1f} |")
+        row(name, f"{1e-6 / wall:.0f}", f"{by_wall:.1f}", f"{by_cpu:.1f}")
     by_wall, by_cpu = best[2] / best[1]
     print(f"\n32 filters cost {by_wall:.2f} times what 8 do ({by_cpu:.2f} by CPU time).")
 

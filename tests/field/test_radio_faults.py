@@ -24,11 +24,13 @@ from field_kit import (
 from gnuradio import gr, psdmap
 from gnuradio.psdmap.sensing import response
 from gnuradio.psdmap.sensing.clock import StreamClock
+from gnuradio.psdmap.sensing.coefficients import coefficients
 from gnuradio.psdmap.sensing.design import Design
 from gnuradio.psdmap.sensing.hopping import tunings_for
 from gnuradio.psdmap.sensing.receiver import Listener, Radio, Receiver
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 NOON = 1_750_000_000
 CLEAR = {"remove_dc": True, "usable_fraction": 0.8}
@@ -145,6 +147,16 @@ def test_the_chain_leaves_out_the_same(kind):
     assert decibels(chained) == pytest.approx(decibels(whole), abs=0.01)
 
 
+def test_rounding_does_not_bury_a_channel_90_db_under_its_neighbour():
+    samples = (tone(100_000, 351_230) + noise(100_000, 1e-8)).astype(np.complex64)
+    (report,) = play(samples, a_sensor(front_end="filter_bank", bandplan=PLAN, window=100_000))
+    filters = coefficients(report.setup.front_end)[:, 0, ::-1]
+    outputs = [signal.oaconvolve(samples.astype(complex), taps, "valid") for taps in filters]
+    expected = 10 * np.log10(np.mean(np.abs(outputs) ** 2, axis=1))
+    assert np.ptp(expected) > 88
+    assert decibels(report) == pytest.approx(expected, abs=0.2)
+
+
 @pytest.mark.parametrize(("zero", "scale"), [(127.4, 128), (127.5, 128), (127.5, 127.5)])
 def test_only_the_last_codes_of_a_converter_count_as_clipping(zero, scale):
     codes = np.full(8000, 128.0)
@@ -211,13 +223,13 @@ def test_hopping_with_no_radio_to_command_is_an_error():
 
 
 class Bench:
-    """A hopping receiver on a clock that the test moves."""
+    """A receiver on a clock that the test moves."""
 
-    def __init__(self):
+    def __init__(self, hop=True):
         self.now_s, self.tuned, self.dropped = 0.0, [], []
-        design = Design("random_fir", 1000.0, 0.0, 1, 1, plan=plan_of(1e4, 2e4, width=1000))
+        design = Design("filter_bank", 1000.0, 1e4, taps=1, plan=plan_of(1e4, 2e4, width=1000))
         listener = Listener(self.tuned.append, self.dropped.append, lambda _: None)
-        self.receiver = Receiver(design, 100, Radio(0.1, hop=True), listener, lambda: self.now_s)
+        self.receiver = Receiver(design, 100, Radio(0.1, hop=hop), listener, lambda: self.now_s)
 
     def feed(self, pieces, seconds_each=0.1):
         """The tunings of the windows that so many pieces of 100 samples give."""
@@ -232,6 +244,16 @@ def test_a_backlog_of_old_samples_is_not_measured():
     bench = Bench()
     assert bench.feed(50, seconds_each=0.001) == []
     assert bench.feed(1) == [1e4]
+
+
+def test_being_told_of_a_tuning_beside_the_plan_stops_the_reports():
+    bench = Bench(hop=False)
+    assert bench.feed(2) == [1e4]
+    bench.receiver.set_center_freq(5e4)
+    assert bench.feed(3) == []
+    bench.receiver.set_center_freq(2e4)
+    assert bench.feed(3) == [2e4] * 2
+    assert bench.dropped == ["a tuning that cannot be measured"] * 2
 
 
 def test_a_tag_that_never_comes_is_waited_for_once():

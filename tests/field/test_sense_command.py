@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from datetime import datetime
 from types import SimpleNamespace
 
@@ -18,6 +19,7 @@ from field_kit import (
     FREQ,
     MockRadio,
     gga,
+    listening,
     noise,
     rtl_tcp_server,
     sentence,
@@ -165,6 +167,32 @@ def test_a_radio_is_set_up_and_hops_over_the_plan(cli, tmp_path, monkeypatch, ki
     assert "serial=7" in calls["make"]
     assert calls["set_gain"] == ((12, 0) if kind == "usrp" else (0, "TUNER", 12))
     assert kind == "usrp" or calls["set_gain_mode"] == (0, False)
+
+
+def test_a_hopping_radio_with_gps_maps_both_bands(cli, tmp_path, monkeypatch):
+    def receiver():
+        with suppress(OSError):
+            for second in range(2):
+                with server.accept()[0] as link, suppress(OSError):
+                    link.sendall(gga(second, 30))
+                    link.recv(1)
+
+    class Paced(MockDevice):
+        def work(self, *items):
+            threading.Event().wait(0.001)
+            return super().work(*items)
+
+    driver = SimpleNamespace(usrp_source=lambda *a: Paced(a, "command", True), stream_args=dict)
+    monkeypatch.setitem(sys.modules, "gnuradio.uhd", driver)
+    flags = ["--bandplan", write_plan(tmp_path, 100e6, 110e6), "--rate", 1e6, "--window", 20_000]
+    flags += ["--settle-s", 0.001, "--duration-s", 0.6, "--max-fix-age-s", 600, "-o", tmp_path]
+    with listening() as (server, port):
+        threading.Thread(target=receiver, daemon=True).start()
+        status, _, _ = cli("sense", "usrp", "--gps", f"tcp://127.0.0.1:{port}", *flags)
+    assert status == 0
+    radio_map = psdmap.load_map(tmp_path)
+    levels = radio_map.power_db(radio_map.frame.to_metres((48.5, 11.5)))
+    assert levels[0, :2] == pytest.approx([-19.25, -29.25], abs=0.6)
 
 
 def test_a_radio_that_fails_is_an_error(cli, monkeypatch):

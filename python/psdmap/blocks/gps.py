@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 
 from gnuradio import gr
 
@@ -35,6 +36,7 @@ class gps(Guarded, gr.basic_block):
         self._feed = Feed(os.fspath(source), baud)
         self._reader = FixReader(self._feed.source, self._feed.is_gpsd, bool(altitude))
         self._connection: Connection | None = self._feed.open()
+        self._opened_at = time.monotonic()
         gr.basic_block.__init__(self, "psdmap_gps", None, None)
         self._label = "psdmap_gps"
         self._log = ThrottledLog(self._label)
@@ -45,6 +47,9 @@ class gps(Guarded, gr.basic_block):
     def start(self) -> bool:
         with self._guard():
             self._stopping.clear()
+            if time.monotonic() - self._opened_at > _RETRY_S:
+                # What has piled up while the radio was being opened is no longer fresh.
+                self._disconnect()
             self._thread = threading.Thread(target=self._listen, name=self._label, daemon=True)
             self._thread.start()
         return True

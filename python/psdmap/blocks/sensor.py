@@ -96,19 +96,18 @@ class sensor(ReportingBlock):
 
     def set_center_freq(self, center_freq: float) -> None:
         """Follow a retune of the radio. The window that it falls in is left out."""
-        self._change(center_freq=center_freq)
+        with self._settings:
+            self._receiver.set_center_freq(center_freq)
 
     def set_sample_rate(self, sample_rate: float) -> None:
         """Follow a change of the radio's rate. The window that it falls in is left out."""
-        self._change(sample_rate=sample_rate)
+        with self._settings:
+            self._receiver.set_sample_rate(sample_rate)
 
     def set_window(self, window: int) -> None:
         """Start a window of this many samples."""
-        self._change(window=window)
-
-    def _change(self, **changes: Any) -> None:
         with self._settings:
-            self._receiver.change(**changes)
+            self._receiver.set_window(window)
 
     def _take(self, items: Array) -> None:
         start = 0

@@ -18,6 +18,7 @@ from .coefficients import coefficients
 from .response import power_gain
 
 _LONGEST_BATCH = 1 << 17
+_BEST_BLOCK = 2048
 # Each sensor has a thread, and OpenBLAS aborts when more call it at once than it has buffers for.
 _BLAS_TURNS = threading.BoundedSemaphore(min(os.cpu_count() or 1, 16))
 
@@ -80,7 +81,9 @@ class _FilterEnergy:
         rows, taps = coefficients(front_end), front_end.taps
         self._overlap = taps - 1
         self._small = 1 << (2 * taps - 1).bit_length()
-        self.padding = max(self._small, min(8 * self._small, 1 << longest.bit_length()))
+        # Longer blocks have fewer seams, until their FFT outgrows the cache.
+        block = max(8 * self._small, _BEST_BLOCK)
+        self.padding = max(self._small, min(block, 1 << longest.bit_length()))
         self._responses = fft.fft(rows[:, 0, ::-1], self._small)
         self._lag_weights = fft.rfft(power_gain(rows, self._small))[:, :taps] / self._small
         self._lag_weights[:, 1:] *= 2
@@ -107,13 +110,17 @@ class _FilterEnergy:
         edges[1, :, overlap : 2 * overlap] = -blocks[:, :overlap]
         edges[1, :-1, overlap : 2 * overlap] += blocks[1:, :overlap]
         tails, heads = fft.fft(edges, overwrite_x=True)
-        return fft.ifft(np.sum(heads * tails.conj(), axis=0, dtype=complex))[: overlap + 1]
+        return fft.ifft(np.einsum("bk,bk->k", heads, tails.conj()).astype(complex))[: overlap + 1]
 
     def _run_in_and_out(self, ends: Array) -> Array:
-        """The energy of the outputs at which a filter hangs over either end of the samples."""
-        first, last = fft.ifft(fft.fft(ends, self._small)[:, None] * self._responses)
-        outputs = np.hstack([first[:, : self._overlap], last[:, self._overlap :]])
-        return np.sum(outputs.real**2 + outputs.imag**2, axis=1)
+        """The energy of the outputs at which a filter hangs over either end of the samples.
+
+        It is subtracted, so in single precision a strong signal would bury a weak neighbour.
+        """
+        spectra = fft.fft(ends, self._small)[:, None] * self._responses
+        outputs, last = fft.ifft(spectra, overwrite_x=True)
+        outputs[:, self._overlap :] = last[:, self._overlap :]
+        return np.einsum("pk,pk->p", outputs.view(float), outputs.view(float))
 
 
 class _BlockEnergy:

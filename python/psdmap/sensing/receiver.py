@@ -97,19 +97,27 @@ class Receiver:
         self._skip, self._deadline = 0, -math.inf
         self._wait(radio.settle_s)
 
-    def change(self, window: int | None = None, **tuning: float) -> None:
-        """Be told of new settings. Bad ones raise `InputError` and change nothing."""
-        design = replace(self._design, **tuning)  # type: ignore[arg-type]
-        hops = self._hops_for(design)
-        meter = self._meter_for(design, self._window if window is None else window)
-        if design == self._design and meter.window == self._window:
+    def set_center_freq(self, center_freq: float) -> None:
+        """Be told of the radio's new frequency, which counts even if nothing is measured there."""
+        center_freq = checks.number("center_freq", center_freq, -1e15, 1e15)
+        self._be_told(replace(self._design, center_freq=center_freq))
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        """Be told of the radio's new rate. A hopping receiver starts a new round."""
+        rate = checks.number("sample_rate", sample_rate, 1e-3, 1e12)
+        design = replace(self._design, sample_rate=rate)
+        if (hops := self._hops_for(design)) == self._hops:
+            self._be_told(design)
             return
-        former, self._hops = self._design, hops
-        self._begin(design, meter.window)
-        if design != former and self._started:
-            self._expect_retune(former)
-        elif design != former:
-            self._wait(self._radio.settle_s)
+        self._be_told(replace(design, center_freq=hops[0]))
+        self._hops, self._hop = hops, 0
+        if self._started:
+            self._listener.tune(hops[0])
+
+    def set_window(self, window: int) -> None:
+        """Start a window of this many samples."""
+        if (samples := self._meter_for(self._design, window).window) != self._window:
+            self._begin(self._design, samples)
 
     def mark(self, time_s: float | None, freq: float | None, rate: float | None) -> None:
         """Take the tags of the next sample."""
@@ -202,6 +210,17 @@ class Receiver:
         self._begin(replace(former, center_freq=self._hops[self._hop]), self._window)
         self._listener.tune(self._design.center_freq)
         self._expect_retune(former)
+
+    def _be_told(self, design: Design) -> None:
+        former = self._design
+        if not self._started:
+            # Until the radio runs, settings that cannot be measured can still be refused.
+            self._meter_for(design, self._window)
+            self._begin(design, self._window)
+            self._wait(self._radio.settle_s)
+        elif design != former:
+            self._begin(design, self._window)
+            self._expect_retune(former)
 
     def _expect_retune(self, former: Design) -> None:
         self._former, self._told, self._contradicted = former, True, False
