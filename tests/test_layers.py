@@ -18,7 +18,7 @@ HEIGHT = {package: height for height, layer in enumerate(LAYERS) for package in 
 
 
 def imports():
-    """(file, the imported module's parts) of every import, relative ones from the package's root."""
+    """(file, the parts of the imported name) for every import; relative ones are made whole."""
     for path in sorted(SOURCE.glob("*/**/*.py")):
         file = path.relative_to(SOURCE)
         for node in ast.walk(ast.parse(path.read_text())):
