@@ -10,7 +10,7 @@ from ..export.formats import check_outputs, write_output
 from ..export.result import read_summary
 from ..export.view import DEFAULT_CELLS, MOST_CELLS, View
 from ..readers import load_map
-from .input_options import _items, numbers
+from .input_options import items, numbers
 from .progress import ProgressBar
 
 _log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="ends in .tif (GeoTIFF), .kmz (Google Earth), .geojson (coverage contours), "
         ".csv (the grid), .html (the report) or .png; may be repeated",
     )
-    add("--channels", type=_items, metavar="A,B", help="default: all that are known somewhere")
+    add("--channels", type=items, metavar="A,B", help="default: all that are known somewhere")
     add(
         "--cells",
         type=int,

@@ -34,7 +34,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("channels and levels").add_argument
     add(
         "--channels",
-        type=_items,
+        type=items,
         metavar="A,B",
         help="the columns or the named channels to map (default: those that hold levels)",
     )
@@ -97,14 +97,14 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between") from None
 
 
-def _items(text: str) -> list[str]:
+def items(text: str) -> list[str]:
     """A name that has a comma in it goes in double quotes."""
     row = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
     return [item.strip() for item in row]
 
 
 def _assignments(text: str) -> dict[str, str]:
-    pairs = [item.partition("=") for item in _items(text)]
+    pairs = [item.partition("=") for item in items(text)]
     if not all(sign for _, sign, _ in pairs):
         raise argparse.ArgumentTypeError(f"{text!r} is not like lat=NAME,lon=NAME")
     return {role.strip().lower(): name.strip() for role, _, name in pairs}
@@ -114,7 +114,7 @@ def _calibration(text: str) -> float | dict[str, float]:
     try:
         if "=" not in text:
             return float(text)
-        pairs = [item.rpartition("=") for item in _items(text)]
+        pairs = [item.rpartition("=") for item in items(text)]
         return {name.strip(): float(gain_db) for name, _, gain_db in pairs}
     except ValueError:
         raise argparse.ArgumentTypeError(

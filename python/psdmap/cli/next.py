@@ -6,7 +6,7 @@ from ..core.errors import InputError
 from ..readers import load_map
 from ..readers.options import ReadOptions
 from ..readers.points import axes_of, read_points
-from .input_options import add_table_options, read_options
+from .input_options import add_table_options, items, read_options
 from .printing import print_rows
 
 
@@ -19,7 +19,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a table of the places that matter and can be reached (default: the surveyed box)",
     )
     parser.add_argument(
-        "--channels", dest="wanted", metavar="A,B", help="the channels that matter (default: all)"
+        "--channels",
+        dest="wanted",
+        type=items,
+        metavar="A,B",
+        help="the channels that matter (default: all)",
     )
     add_table_options(parser)
 
@@ -30,9 +34,8 @@ def run(args: argparse.Namespace) -> None:
     if args.among:
         given = read_points(args.among, radio_map, ReadOptions(**read_options(args)))
         candidates = frame.to_metres(given) if frame else given
-    channels = args.wanted and [name.strip() for name in args.wanted.split(",")]
     try:
-        places = radio_map.where_next(args.count, candidates, channels)
+        places = radio_map.where_next(args.count, candidates, args.wanted)
     except InputError as error:
         raise InputError(f"{args.map}: {error}") from error
     places = frame.to_latlon(places) if frame else places

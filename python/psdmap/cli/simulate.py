@@ -21,6 +21,7 @@ from ..simulation.scene import Ground, Scene, tuning_for
 from ..simulation.scoring import Truth
 from ..simulation.survey_scene import SurveyScene
 from .fit_options import add_fit_options, fit_settings
+from .input_options import items
 from .progress import ProgressBar
 
 _TRUTH_CELLS = 100
@@ -36,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(parser, "--seed", "picks the scene, the places and the filters", type=int, default=1)
     scene = parser.add_argument_group("the scene (by default three transmitters in 1 x 1 km)")
     add(scene, "--survey", "replay this survey, and score on its other points", metavar="FILE")
-    add(scene, "--channels", "the survey's columns to use", metavar="A,B")
+    add(scene, "--channels", "the survey's columns to use", metavar="A,B", type=items)
     add(scene, "--bandplan", "the channels' spectra; invented for a survey without", metavar="FILE")
     net = parser.add_argument_group("the sensors")
     add(net, "--sensors", "how many", metavar="N", type=int, default=60)
@@ -87,8 +88,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _scene(arguments: argparse.Namespace) -> Scene | SurveyScene:
     if arguments.survey:
-        names = arguments.channels and [name.strip() for name in arguments.channels.split(",")]
-        return SurveyScene(arguments.survey, channels=names or None, bandplan=arguments.bandplan)
+        return SurveyScene(
+            arguments.survey, channels=arguments.channels, bandplan=arguments.bandplan
+        )
     if arguments.channels:
         raise InputError("--channels picks the columns of a survey, so it needs --survey")
     return Scene(arguments.bandplan or example_file("bandplan.toml"), seed=arguments.seed)

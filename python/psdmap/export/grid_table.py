@@ -6,6 +6,7 @@ import io
 import numpy as np
 
 from ..core.files import PathLike, replacing
+from ..core.text import spreadsheet_text
 from .sampling import has_std, points_at_once, sample
 from .view import View
 
@@ -17,7 +18,7 @@ def write_grid_table(view: View, path: PathLike) -> None:
     radio_map, grid = view.radio_map, view.grid()
     axes = [*(("lat", "lon", "alt") if radio_map.frame else "xyz")][: radio_map.dimensions]
     kinds = ["db", "std_db"][: 1 + has_std(radio_map)]
-    names = [_as_text(f"{name}_{kind}") for name in view.channels for kind in kinds]
+    names = [spreadsheet_text(f"{name}_{kind}") for name in view.channels for kind in kinds]
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow([*axes, *names])
     line = ",".join(["%.13g"] * len(axes) + ["%.3f"] * len(names)) + "\n"
@@ -33,8 +34,3 @@ def write_grid_table(view: View, path: PathLike) -> None:
                 text = (line * len(rows)) % tuple(rows.ravel().tolist())
                 file.write(text.replace("nan", "").encode())
             view.progress("Drawing", start + len(points), grid.size)
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a name like =cmd(), even after spaces."""
-    return f"'{name}" if name.lstrip()[0] in "=+-@" else name
