@@ -1,7 +1,7 @@
 """Reports made by hand, and a mosquitto of the test's own."""
 
-import getpass
 import os
+import pwd
 import shutil
 import socket
 import sqlite3
@@ -124,7 +124,7 @@ class Mosquitto:
         folder.mkdir()
 
     def start(self):
-        own = [f"user {getpass.getuser()}", "log_dest stderr", "log_type all"]
+        own = [f"user {pwd.getpwuid(os.getuid()).pw_name}", "log_dest stderr", "log_type all"]
         (self.folder / "mosquitto.conf").write_text("\n".join([*own, *self.settings, ""]))
         self.program = Program(self._binary, "-c", self.folder / "mosquitto.conf")
         self.program.wait_for(" running")

@@ -1,8 +1,10 @@
 import json
+import re
 import shutil
 import sqlite3
 from collections import Counter
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -193,6 +195,15 @@ def test_a_thinned_fit_says_so_and_agrees_with_the_whole(tmp_path, monkeypatch):
     assert 10 * np.log10(seen[0] / seen[1]) == pytest.approx([0] * 3, abs=0.5)
 
 
+@pytest.mark.parametrize("lead_s", [100, 86_400])
+def test_a_clock_that_spoils_the_half_life_is_noted(lead_s):
+    reports = [report_of(A, 0), report_of(B, 0, (0, 0), time_s=START_S + lead_s)]
+    notes = run_centre(None, reports, half_life_s=60).radio_map.details["notes"]
+    assert any("sensor a are dated 86,400 s before those of b" in n for n in notes) == (
+        lead_s > 100
+    )
+
+
 def test_a_refit_reads_only_what_is_new(monkeypatch):
     centre, read = make_centre(None), []
     pages_of = mapper.pages_of
@@ -259,3 +270,14 @@ def test_a_journal_of_version_1_reads_as_it_always_did_and_is_resumed(samples, t
     assert [counts[f"reports_{k}"] for k in ("accepted", "missing", "rejected")] == [3, 1, 1]
     summary = run_centre(tmp_path, [report_of(A, 1), report_of(A, 2)]).summary
     assert [summary[f"reports_{k}"] for k in ("accepted", "missing", "repeated")] == [4, 0, 1]
+
+
+def test_the_manual_names_every_column_and_count_and_its_query_runs(hourly):
+    manual = (Path(__file__).parents[2] / "docs/formats.md").read_text()
+    names = {*json.loads(hourly.with_name("summary.json").read_text()), *A.to_metadata()}
+    with closing(sqlite3.connect(hourly)) as db:
+        for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
+            names |= {table, *(row[1] for row in db.execute(f"PRAGMA table_info({table})"))}
+        rows = db.execute(re.search("```sql\n(.*?)```", manual, re.DOTALL)[1]).fetchall()
+    assert rows == [("a", 5, "2023-11-15 02:13:20")]
+    assert [name for name in names if f"`{name}`" not in manual] == []

@@ -162,6 +162,14 @@ def test_what_a_publisher_cannot_deliver_is_counted_and_raised(mosquitto, monkey
             publisher.finish()
 
 
+def test_a_setup_too_large_for_the_broker_is_an_error_and_no_endless_loop(mosquitto):
+    mosquitto.settings.append("max_packet_size 200")
+    with pytest.raises(
+        psdmap.PsdmapError, match="3 because the broker takes no packet of over 200"
+    ):
+        sending(mosquitto.start().url, range(3)).finish()
+
+
 @pytest.mark.parametrize(
     ("url", "parts"),
     [

@@ -164,9 +164,9 @@ class FusionCentre:
             if (summary := {**summary, **self.summary, **tally}) != self.summary:
                 self._write_summary(summary)
             return
-        began = time.perf_counter()
+        began, heard_at = time.perf_counter(), self.intake.heard_at.copy()
         try:
-            radio_map = self._mapper.update(self._journal, accepted, progress)
+            radio_map = self._mapper.update(self._journal, accepted, heard_at, progress)
         except _Outdated:
             raise
         except Exception as error:
@@ -174,7 +174,7 @@ class FusionCentre:
             raise
         summary["fit_seconds"] = time.perf_counter() - began
         summary["reports_fitted"] = self._mapper.reports_fitted
-        summary["last_heard"] = self._mapper.last_heard(self.intake.heard_at)
+        summary["last_heard"] = self._mapper.last_heard(heard_at)
         self.radio_map, self.summary = radio_map, summary
         if self.folder:
             write_result(self.folder, radio_map, summary)

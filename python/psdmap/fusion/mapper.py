@@ -1,7 +1,8 @@
 """Keeps a map up to date with a journal that grows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from ..core.bandplan import BandPlan
 from ..core.radio_map import RadioMap
@@ -13,6 +14,7 @@ from .thinning import Sample
 
 MOST_ROWS = 250_000
 _MOST_PHI_CELLS = 8_000_000
+_CLOCK_SLACK_S = 300.0
 
 
 class Mapper:
@@ -33,7 +35,9 @@ class Mapper:
         self._read_up_to = 0
         self._latest: dict[str, Entry] = {}
 
-    def update(self, journal: Journal, last: int, progress: Progress) -> RadioMap:
+    def update(
+        self, journal: Journal, last: int, heard_at: Mapping[str, float], progress: Progress
+    ) -> RadioMap:
         """The map of the journal's reports up to the id `last`."""
         decoder = self._decoder_for(journal)
         for entries, setups in pages_of(journal, after=self._read_up_to, last=last):
@@ -54,16 +58,10 @@ class Mapper:
         data = decoder.measurements([(chosen, journal.setups())])
         radio_map = fit(data, self.settings, progress=progress)
         self.reports_fitted = len(chosen)
-        if not self._sample.was_thinned:
-            return radio_map
-        note = (
-            f"To bound its cost, this fit used {len(chosen):,} of the {last:,} reports, shared "
-            "evenly among the places. `gr-psdmap map` on the journal uses them all."
-        )
-        notes = [*radio_map.details.get("notes", ()), note]
+        notes = [*radio_map.details.get("notes", ()), *self._notes(last, heard_at)]
         return replace(radio_map, details={**radio_map.details, "notes": notes})
 
-    def last_heard(self, heard_at: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    def last_heard(self, heard_at: Mapping[str, float]) -> dict[str, dict[str, Any]]:
         """When and where each sensor was last heard.
 
         The time is this machine's, as a sensor's clock may be wrong. For one that has not been
@@ -76,6 +74,28 @@ class Mapper:
             }
             for name, entry in self._latest.items()
         }
+
+    def _notes(self, accepted: int, heard_at: Mapping[str, float]) -> Iterator[str]:
+        if self._sample.was_thinned:
+            yield (
+                f"To bound its cost, this fit used {self.reports_fitted:,} of the {accepted:,} "
+                "reports, shared evenly among the places. `gr-psdmap map` on the journal uses "
+                "them all."
+            )
+        leads_s = sorted(
+            (entry.time_s - heard_at[name], name)
+            for name, entry in self._latest.items()
+            if name in heard_at
+        )
+        half_life_s = self.settings.half_life_s
+        if half_life_s and leads_s:
+            (behind_s, slow), (ahead_s, fast) = leads_s[0], leads_s[-1]
+            if ahead_s - behind_s > max(half_life_s, _CLOCK_SLACK_S):
+                yield (
+                    f"The reports of sensor {slow} are dated {ahead_s - behind_s:,.0f} s before "
+                    f"those of {fast}, so the half-life discounts them. Unless they were held up "
+                    "on the way, one of the two clocks is wrong."
+                )
 
     def _decoder_for(self, journal: Journal) -> Decoder:
         """A new sensor can widen the bands or take the heights away; then learning starts over."""

@@ -28,7 +28,7 @@ def admit(db: sqlite3.Connection, reports: Sequence[Report]) -> tuple[list[Repor
     distinct = list(set(runs))
     found = json.loads(db.execute(_HIGHEST_SPANS, (json.dumps(distinct),)).fetchone()[0])
     highest = {run: json.loads(span) for run, span in zip(distinct, found, strict=True) if span}
-    closed: list[tuple[str, int, int, int]] = []
+    closed: list[tuple[object, ...]] = []
     new, missing = [], 0
     for run, report in zip(runs, reports, strict=True):
         number, span = report.sequence, highest.get(run)

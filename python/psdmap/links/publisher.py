@@ -1,5 +1,6 @@
 """Sends reports to a broker, and keeps each until the broker has taken it for a centre."""
 
+import math
 import threading
 import time
 from collections import Counter, deque
@@ -18,6 +19,7 @@ _PATIENCE_S = 10.0
 _MOST_IN_FLIGHT = 256
 _ASK_AGAIN_S = 0.5
 _NO_SUBSCRIBER = 16
+_PACKET_HEAD_BYTES = 9
 
 
 class Publisher(Connection):
@@ -37,6 +39,7 @@ class Publisher(Connection):
         self._counting = threading.Lock()
         self._packer = Packer()
         self._progress_at = 0.0
+        self._unheard: list[Report] = []
         self._unheard_at: float | None = None
         super().__init__(broker, "report_publisher")
 
@@ -83,7 +86,7 @@ class Publisher(Connection):
         client.on_publish = self._on_answer
         window = min(getattr(self._offer, "ReceiveMaximum", _MOST_IN_FLIGHT), _MOST_IN_FLIGHT)
         self._packer.start_over()
-        self._unheard: list[Report] = []
+        self._unheard = []
         try:
             while not self._is_over():
                 # A report may need a setup frame as well.
@@ -109,7 +112,14 @@ class Publisher(Connection):
         except InputError as error:
             self.lose(str(error))
             return
+        # A broker hangs up on a larger packet, and would do so again at every try.
+        largest = getattr(self._offer, "MaximumPacketSize", math.inf)
         prefix = self.broker.topic
+        sizes = (len(f"{prefix}/{to}".encode()) + len(it) for to, it in [*setups, (topic, frame)])
+        if max(sizes) + _PACKET_HEAD_BYTES > largest:
+            self._packer.start_over()
+            self.lose(f"the broker takes no packet of over {largest:,} bytes")
+            return
         for subtopic, setup in setups:
             self._in_flight[client.publish(f"{prefix}/{subtopic}", setup, 1, retain=True).mid] = (
                 None
