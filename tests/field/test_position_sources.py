@@ -66,7 +66,7 @@ def test_only_gpsd_reports_with_a_fix_give_a_place():
 
     reports = [{"class": "VERSION"}, tpv(1, 0, 1), tpv(2, 1, 2), tpv(3, 1, 2, altMSL=5.0), [1]]
     reports += [{"class": "TPV", "mode": 3}, tpv(3, 2, 3, lat="north"), tpv(2, 3, 4, altMSL=5.0)]
-    reports += [{"class": "DEVICE", "activated": 0}]
+    reports += [tpv(0, 4, 5), {"class": "DEVICE", "activated": 0}]
     data = "".join(json.dumps(report) + "\r\n" for report in reports).encode() + b'{"cla\n'
     assert minutes_in(data, is_gpsd=True) == [None, 2, None, 4, None]
     assert minutes_in(data, is_gpsd=True, altitude=True) == [None, 2, None, None]
@@ -240,12 +240,15 @@ def test_a_real_gpsd_gives_the_reports_a_real_tracks_positions(data, tmp_path):
         graph.msg_connect(psdmap.gps(f"gpsd://127.0.0.1:{port}"), "position", node, "position")
         with running(graph):
             assert not inbox.has(len, timeout_s=0.2)
-            for epoch, place in zip(epochs, track, strict=True):
+            # Some releases of gpsd spend the first epoch on learning the receiver's cycle.
+            os.write(writer, epochs[0])
+            for epoch, place in zip(epochs[1:], track[1:], strict=True):
                 os.write(writer, epoch)
                 there = pytest.approx(place, abs=1e-8, rel=0)
                 assert inbox.has(lambda sent, at=there: sent[-1].place.coordinates == at)
     visited = [place for place, _ in itertools.groupby(r.place.coordinates for r in inbox.items)]
     expected = [place for place, _ in itertools.groupby(track)]
+    expected = expected[1:] if len(visited) < len(expected) else expected
     assert len(expected) > 100
     assert np.array(visited) == pytest.approx(np.array(expected), abs=1e-8, rel=0)
     assert node.drops["no position"] > 0

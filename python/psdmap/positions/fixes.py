@@ -63,9 +63,10 @@ class FixReader:
             return
         if report.get("class") == "TPV":
             mode = report.get("mode")
-            if mode not in (2, 3):
+            # Mode 0 means not yet known, and some releases send it at the start of each epoch.
+            if mode == 1:
                 yield None, (math.nan, math.nan)
-            elif "lat" in report and "lon" in report:
+            elif mode in (2, 3) and "lat" in report and "lon" in report:
                 height = report.get("altMSL", report.get("alt")) if mode == 3 else None
                 yield report.get("time"), (report["lat"], report["lon"], height)
         elif report.get("class") == "DEVICE" and report.get("activated") == 0:
