@@ -1,5 +1,7 @@
 """The log method's speed: beside scikit-learn, and as the readings and the grid grow."""
 
+import csv
+import gzip
 import resource
 import sys
 import time
@@ -98,6 +100,9 @@ def _grid(side: int) -> tuple[float, float]:
 
 def _drone() -> tuple[float, float]:
     """Every cell that the drone logged; the error is the fit's own, on blocks of ground."""
-    data = psdmap.read_inputs(data_file("uav-lte/readings.csv.gz")).measurements
+    path = data_file("uav-lte/readings.csv.gz")
+    with gzip.open(path, "rt") as file:
+        cells = sorted({line["pci"] for line in csv.DictReader(file)})
+    data = psdmap.read_inputs(path, channels=cells).measurements
     seconds, radio_map = _timed(lambda: psdmap.fit(data))
     return seconds, radio_map.details["cross_validation"]["rms_db"]
