@@ -30,6 +30,9 @@ asserts:
 inputs:
 -   domain: message
     id: map
+-   domain: message
+    id: reports
+    optional: true
 
 templates:
     imports: from gnuradio import psdmap
@@ -44,10 +47,10 @@ templates:
 documentation: |-
     The live map: one channel's power, SNR or uncertainty, the sensors with the time since each was last heard, and the PSD under the cursor. Ground with no reading near it is grey. Drag to move, and turn the wheel to zoom.
 
-    Input: the map PDUs of a PSD Fusion Center.
+    Inputs: the map PDUs of a PSD Fusion Center and, to keep the ages fresh between maps, the reports that it gets.
 
     First Channel, First Layer: what is shown until you choose another. Left empty, the channel is the map's first.
 
-    Silent After: a sensor that has not been heard for this long turns into a red triangle. Ages come with the maps, so keep this well above the centre's refit pause.
+    Silent After: a sensor that has not been heard for this long turns into a red triangle. If reports is not connected, keep this well above the time from one map to the next.
 
 file_format: 1

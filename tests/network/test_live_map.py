@@ -14,9 +14,9 @@ pytest.importorskip("pyqtgraph", reason="pyqtgraph is not installed")
 import pmt
 from gnuradio import gr, psdmap
 from gnuradio.psdmap.blocks.map_snapshot import spelled_age
-from gnuradio.psdmap.blocks.pdu import map_pdu
+from gnuradio.psdmap.blocks.pdu import ReportWriter, map_pdu
 from gnuradio.psdmap.core.geography import GeoFrame
-from network_kit import PLAN, QUICK
+from network_kit import PLAN, QUICK, report_of, setup_of
 from PyQt5 import QtCore, QtWidgets
 
 LEVELS = ("low", "middle", "high", "noise")
@@ -90,6 +90,16 @@ def test_sensors_show_their_age_and_a_silent_one_stands_out(sloping):
     assert np.ravel(view.sensors.getData()) == pytest.approx([0, 111.3, 110.6, 0], abs=0.1)
     assert "2 (1 silent)" in view.status.text()
     assert [*map(spelled_age, (-5, 119.9, 200_000))] == ["0 s", "119 s", "2 d"]
+
+
+def test_a_report_renews_its_sensor_without_waiting_for_a_map(sloping):
+    sink = psdmap.map_sink()
+    heard = {name: {"time_s": 0.0, "x": 1.0, "y": 2.0} for name in ("s1", "s2")}
+    sink._on_map(map_pdu(sloping, {"last_heard": heard}))
+    for message in (pmt.PMT_NIL, ReportWriter().pdu(report_of(setup_of("s2"), 0))):
+        sink._on_report(message)
+    sink.qwidget().refresh()
+    assert [spot.symbol() for spot in sink.qwidget().sensors.points()] == ["t", "o"]
 
 
 @pytest.mark.parametrize("dimensions", [1, 3])

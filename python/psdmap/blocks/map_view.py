@@ -2,13 +2,13 @@
 
 import html
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import PsdmapError
-from ..core.units import to_db
+from ..core.units import Array, to_db
 from ..export import colours
 from .map_snapshot import LAYERS, Snapshot, spelled_age
 
@@ -30,17 +30,23 @@ _FRESH, _STALE, _INK = "#ffffff", "#e8402a", "#202020"
 class MapView(QtWidgets.QWidget):
     """The map with its sensors, and under it the PSD at the cursor.
 
-    It polls `latest`, so that no other thread ever touches Qt.
+    It polls `latest` and `heard_at`, so that no other thread ever touches Qt.
     """
 
     def __init__(
-        self, latest: Callable[[], Snapshot | None], channel: str, layer: str, stale_seconds: float
+        self,
+        latest: Callable[[], Snapshot | None],
+        heard_at: Mapping[str, float],
+        channel: str,
+        layer: str,
+        stale_seconds: float,
     ) -> None:
         if QtWidgets.QApplication.instance() is None:
             raise PsdmapError("the live map needs a QApplication; in Companion, generate a QT GUI")
         super().__init__()
         self.shown: Snapshot | None = None
         self._latest = latest
+        self._heard_at = heard_at
         self._first_channel = channel
         self._stale_seconds = stale_seconds
         self._cursor: tuple[float, float] | None = None
@@ -158,7 +164,7 @@ class MapView(QtWidgets.QWidget):
         self._draw_spectrum(snapshot)
 
     def _draw_sensors(self, snapshot: Snapshot) -> None:
-        ages_s = time.time() - snapshot.sensor_times
+        ages_s = self._ages_s(snapshot)
         stale = ages_s > self._stale_seconds
         if not np.array_equal(stale, self._stale):
             self._stale = stale
@@ -174,9 +180,13 @@ class MapView(QtWidgets.QWidget):
         silent = f" ({stale.sum():,} silent)" if stale.any() else ""
         self.status.setText(f"Sensors: {len(stale):,}{silent}    Reports: {snapshot.reports:,}")
 
+    def _ages_s(self, snapshot: Snapshot) -> Array:
+        since_the_map = [self._heard_at.get(name, 0.0) for name in snapshot.sensor_ids]
+        return time.time() - np.maximum(snapshot.sensor_times, since_the_map)
+
     def _tip(self, x: float, y: float, data: int) -> str:
         assert self.shown
-        age_s = time.time() - self.shown.sensor_times[data]
+        age_s = self._ages_s(self.shown)[data]
         return f"{self.shown.sensor_ids[data]}: {spelled_age(age_s)}"
 
     def _on_mouse(self, at: Any) -> None:

@@ -174,7 +174,7 @@ class FusionCentre:
             raise
         summary["fit_seconds"] = time.perf_counter() - began
         summary["reports_fitted"] = self._mapper.reports_fitted
-        summary["last_heard"] = self._mapper.last_heard(heard_at)
+        summary["last_heard"] = self._mapper.last_heard(self.intake.heard_at)
         self.radio_map, self.summary = radio_map, summary
         if self.folder:
             write_result(self.folder, radio_map, summary)
