@@ -162,6 +162,12 @@ def test_what_a_publisher_cannot_deliver_is_counted_and_raised(mosquitto, monkey
             publisher.finish()
 
 
+def test_tls_to_a_plain_port_is_pointed_out(mosquitto, caplog):
+    publisher = sending(mosquitto.start().url.replace("mqtt:", "mqtts:"), [])
+    until(lambda: "is that port for mqtt://?" in caplog.text)
+    publisher.finish()
+
+
 def test_a_setup_too_large_for_the_broker_is_an_error_and_no_endless_loop(mosquitto):
     mosquitto.settings.append("max_packet_size 200")
     with pytest.raises(

@@ -126,6 +126,11 @@ class Connection:
                 f"the certificate of the broker at {broker} is not trusted "
                 f"({error.verify_message}); check the CA file and the host's name"
             ) from None
+        except (ssl.SSLError, ConnectionResetError) as error:
+            cause = error.strerror or error
+            raise ConnectionError(
+                f"{cause}" + "; is that port for mqtt://?" * bool(broker.tls)
+            ) from None
         deadline = time.monotonic() + _ANSWER_S
         while not answers and time.monotonic() < deadline and not client.loop(POLL_S):
             pass
