@@ -1,6 +1,7 @@
 """Runs the flowgraph of `sense` until its stream ends, a signal comes or something fails."""
 
 import csv
+import math
 import signal
 import sys
 import threading
@@ -123,3 +124,11 @@ class LevelPrinter(Collector):
             flag = int(bound or report.overloaded)
             self._rows.writerow([*start, f"{low:.0f}", f"{high:.0f}", f"{level:.2f}", flag])
         sys.stdout.flush()
+
+
+def sensing_graph(source: Any, node: Any, samples: float) -> Any:
+    """A flowgraph in which the sensor takes this many samples, which may be infinitely many."""
+    graph = gr.top_block("psdmap sense")
+    limit = [] if math.isinf(samples) else [blocks.head(gr.sizeof_gr_complex, samples)]
+    graph.connect(source, *limit, node)
+    return graph

@@ -94,22 +94,19 @@ def _flowgraph(
     args: argparse.Namespace, stream: Stream, node: Any, plan: BandPlan | None
 ) -> tuple[Any, list[Any], Any, float]:
     """The graph, the blocks that take its reports, the centre if any, and the samples to run."""
-    from gnuradio import blocks, gr
-
     from ..blocks.gps import gps
-    from ..blocks.run_node import LevelPrinter
+    from ..blocks.run_node import LevelPrinter, sensing_graph
 
-    graph = gr.top_block("psdmap sense")
     publisher, centre = publisher_from(args), None
     if args.gps is not None:
         speed = {} if args.baud is None else {"baud": args.baud}
         receiver = gps(args.gps, altitude=bool(args.altitude), **speed)
-        graph.msg_connect(receiver, "position", node, "position")
     source, sample_rate, command = stream.open()
     node.set_sample_rate(sample_rate)
     samples = math.inf if args.duration_s is None else round(args.duration_s * sample_rate)
-    limit = [] if args.duration_s is None else [blocks.head(gr.sizeof_gr_complex, samples)]
-    graph.connect(source, *limit, node)
+    graph = sensing_graph(source, node, samples)
+    if args.gps is not None:
+        graph.msg_connect(receiver, "position", node, "position")
     if stream.settings.get("hop"):
         graph.msg_connect(node, "command", *command)
     if args.output:

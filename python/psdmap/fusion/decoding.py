@@ -29,12 +29,11 @@ Page = tuple[Sequence[Entry], Mapping[int, Setup]]
 def plan_for(
     setups: Iterable[Setup], plan: BandPlan | None, generic_channels: int | None
 ) -> BandPlan:
-    """The user's plan or, without one, equal bands over all that is sampled; its noise band set."""
+    """The user's plan or, without one, equal bands over all that is measured; with a noise band."""
     front_ends = [setup.front_end for setup in setups]
     if plan is None:
-        low = min(front_end.center_freq - front_end.sample_rate / 2 for front_end in front_ends)
-        high = max(front_end.center_freq + front_end.sample_rate / 2 for front_end in front_ends)
-        plan = BandPlan.generic(low, high, generic_channels or 0)
+        lows, highs = zip(*(front_end.usable_hz for front_end in front_ends), strict=True)
+        plan = BandPlan.generic(min(lows), max(highs), generic_channels or 0)
     widest = max(front_end.sample_rate for front_end in front_ends)
     return replace(plan, noise_bandwidth_hz=plan.noise_bandwidth_hz or widest)
 

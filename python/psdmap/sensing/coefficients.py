@@ -19,7 +19,8 @@ from ..core.units import Array
 # A Kaiser window for 80 dB of rejection, whose transition is _TRANSITION / (taps - 1) of the rate.
 _KAISER_BETA = 7.857
 _TRANSITION = 5.02
-_WANTED_TRANSITIONS_PER_BAND = 8
+# The gain is 1 on average over a band, so a tone in its middle reads 0.3 dB high with these skirts.
+_WANTED_TRANSITIONS_PER_BAND = 16
 _FEWEST_TRANSITIONS_PER_BAND = 2
 # What energy beyond the usable band costs a random filter, against moving away from its draw.
 _EDGE_PENALTY = 1e4
