@@ -12,6 +12,7 @@ from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
+from gnuradio import blocks, gr
 
 from ..core.report import Report
 from ..core.units import to_db
