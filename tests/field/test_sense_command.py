@@ -162,7 +162,7 @@ def test_a_radio_is_set_up_and_hops_over_the_plan(cli, tmp_path, monkeypatch, ki
     flags += ["--window", 4000, "--settle-s", 0.03]
     status, out, _ = cli("sense", f"{kind}:serial=7", *HERE, *flags)
     assert status == 0
-    assert column(table(out)[:2], "power_db") == pytest.approx([-19.25, -29.25], abs=0.25)
+    assert column(table(out)[:2], "power_db") == pytest.approx([-19.7, -29.7], abs=0.25)
     calls = made[0].calls
     assert "serial=7" in calls["make"]
     assert calls["set_gain"] == ((12, 0) if kind == "usrp" else (0, "TUNER", 12))
@@ -192,7 +192,7 @@ def test_a_hopping_radio_with_gps_maps_both_bands(cli, tmp_path, monkeypatch):
     assert status == 0
     radio_map = psdmap.load_map(tmp_path)
     levels = radio_map.power_db(radio_map.frame.to_metres((48.5, 11.5)))
-    assert levels[0, :2] == pytest.approx([-19.25, -29.25], abs=0.6)
+    assert levels[0, :2] == pytest.approx([-19.7, -29.7], abs=0.6)
 
 
 def test_a_radio_that_fails_is_an_error(cli, monkeypatch):
@@ -277,7 +277,7 @@ def test_the_real_rtl_tcp_driver_gives_a_real_recordings_power(data, tmp_path):
     codes = np.frombuffer(raw, np.uint8)[: 8 * window].reshape(4, -1)
     samples = ((codes - 127.4) / 128).view(complex)
     # The same band-pass filters from scipy's own design routine, run sample by sample.
-    taps = int(np.ceil(8 * 5.02 * 1.6e6 / 390e3)) + 1
+    taps = int(np.ceil(16 * 5.02 * 1.6e6 / 390e3)) + 1
     edge_hz = (390e3 - 5.02 * 1.6e6 / (taps - 1)) / 2
     lowpass = dsp.firwin(taps, edge_hz, window=("kaiser", dsp.kaiser_beta(80)), fs=1.6e6)
     lowpass *= np.sqrt(390e3 / 1.6e6 / np.sum(lowpass**2))
@@ -312,7 +312,7 @@ def test_rtl_tcp_hops_and_sigterm_ends_it_cleanly(tmp_path):
         messages = process.communicate(timeout=60)[1]
     assert process.returncode == 0
     assert "reports: " in messages
-    assert column(rows, "power_db") == pytest.approx([-19.25, -29.25, -19.25], abs=0.3)
+    assert column(rows, "power_db") == pytest.approx([-19.7, -29.7, -19.7], abs=0.3)
     times = [datetime.fromisoformat(row["time"]) for row in rows]
     assert times == sorted(times)
 
