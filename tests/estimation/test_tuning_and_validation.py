@@ -94,6 +94,7 @@ def test_the_reported_error_is_that_of_refitting_without_each_fold():
     assert radio_map.details["cross_validation"] == {
         "rms_db": pytest.approx(np.sqrt(np.mean(errors**2))),
         "folds": 5,
+        "of_sums": False,
         "rows": 160,
         "channels": {"a": pytest.approx(each[0]), "b": pytest.approx(each[1])},
     }
@@ -112,11 +113,11 @@ def test_few_sites_leave_no_fold_empty(count):
     assert set(block_folds(probes(3, count), 5)) == set(range(min(count, 5)))
 
 
-def test_errors_are_distances_in_db_to_the_cell():
+def test_errors_are_distances_in_db_from_the_cells_middle():
     predicted = np.array([5.0, 100, 0.1, 1e6, 1e-9, 20, -1, 1])
     lower = np.array([1.0, 1, 1, 10, 0, 2, 1, -2])
     upper = np.array([10.0, 10, 10, np.inf, 1, 2, 2, -1])
-    expected = [0, 10, -10, 0, 0, 10, np.nan, np.nan]
+    expected = [10 * np.log10(5) - 5, 15, -15, 0, 0, 10, np.nan, np.nan]
     assert cell_errors_db(predicted, lower, upper) == pytest.approx(expected, nan_ok=True)
 
 
@@ -126,7 +127,7 @@ def test_the_tally_weighs_repeats_and_names_only_rows_of_one_channel():
     phi = np.array([[1, 0.001], [0.5, 0.5], [0, 1]])
     tally.add(np.array([2, 4, np.nan]), phi, np.array([3, 1, 9]))
     expected = {"rms_db": pytest.approx(7**0.5), "folds": 5, "rows": 4, "channels": {"a": 2.0}}
-    assert tally.summary(5) == expected
+    assert tally.summary(5) == {**expected, "of_sums": True}
 
 
 def test_a_real_survey_is_mapped_better_than_by_a_constant(data):

@@ -36,13 +36,23 @@ def _blocks(sites: Array, members: Array, count: int) -> list[Array]:
     return _blocks(sites, ordered[:cut], half) + _blocks(sites, ordered[cut:], count - half)
 
 
+def errors_from_cells(level_db: Array, lower_db: Array, upper_db: Array) -> Array:
+    """How far each level is above its cell's middle or, if the cell is open, beyond its bound.
+
+    The distance from a closed cell's edge would make a coarse quantizer look exact.
+    """
+    closed = np.isfinite(lower_db) & np.isfinite(upper_db)
+    middle = (np.where(closed, lower_db, 0) + np.where(closed, upper_db, 0)) / 2
+    return level_db - np.where(closed, middle, np.clip(level_db, lower_db, upper_db))
+
+
 def cell_errors_db(predicted: Array, lower: Array, upper: Array) -> Array:
-    """How many dB each predicted reading lies above (+) or below (-) its cell; 0 inside it.
+    """`errors_from_cells` of linear powers.
 
     NaN where there is no answer in dB: the prediction or the whole cell is not above zero.
     """
-    with np.errstate(invalid="ignore", divide="ignore"):
-        errors = to_db(predicted / np.clip(predicted, lower, upper))
+    with np.errstate(invalid="ignore"):
+        errors = errors_from_cells(*(to_db(np.maximum(p, 0)) for p in (predicted, lower, upper)))
     return np.where((predicted > 0) & (upper > 0), errors, np.nan)
 
 
@@ -77,6 +87,7 @@ class ErrorTally:
         return {
             "rms_db": float(np.sqrt(self._squares.sum() / self._counts.sum())),
             "folds": folds,
+            "of_sums": bool(self._counts[-1]),
             "rows": round(float(self._counts.sum())),
             "channels": {name: float(np.sqrt(sq / n)) for name, sq, n in totals if n},
         }

@@ -78,10 +78,11 @@ def describe_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str,
     names = ", ".join(radio_map.channels[:_MOST_NAMES])
     if len(radio_map.channels) > _MOST_NAMES:
         names += f" and {len(radio_map.channels) - _MOST_NAMES} more"
+    sites = len(radio_map.sites)
     lines = [
         *(f"{what + ':':<11}{counts}" for what, counts in describe_sources(summary)),
         f"Channels:  {names}",
-        f"Fit:       {radio_map.method}, {len(radio_map.sites)} sites, "
+        f"Fit:       {radio_map.method}, {sites} site{'s' * (sites != 1)}, "
         f"{summary['fit_seconds']:.1f} s",
     ]
     if error := describe_error(radio_map):
@@ -95,7 +96,8 @@ def describe_sources(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Rows", f"{summary['rows_used']} used, {summary['rows_dropped']} dropped"
     if "reports_accepted" in summary:
         accepted, rejected = summary["reports_accepted"], summary["reports_rejected"]
-        yield "Reports", f"{accepted} accepted, {rejected} rejected"
+        lost = (f", {n} {k}" for k in ("missing", "shed") if (n := summary.get(f"reports_{k}")))
+        yield "Reports", f"{accepted} accepted, {rejected} rejected" + "".join(lost)
 
 
 def describe_error(radio_map: RadioMap) -> str | None:
@@ -103,6 +105,8 @@ def describe_error(radio_map: RadioMap) -> str | None:
     if not (error := radio_map.details.get("cross_validation")):
         return None
     size = f"{error['rms_db']:.1f} dB RMS error"
+    if error.get("of_sums"):
+        size += " in the sensors' sums of channels, which is less than in one channel,"
     if error["folds"]:
         return f"{size} on held-out ground ({error['folds']}-fold cross-validation)"
     return f"{size} on each reading before it was learned"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.units import Array, Progress, from_db, to_db
-from ..validation import ErrorTally, block_folds
+from ..validation import ErrorTally, block_folds, errors_from_cells
 from .pooling import Cells, groups_of
 from .posterior import Posterior
 from .tiles import scattered, spread
@@ -61,4 +61,4 @@ def cross_validate(
 
 
 def _beyond(level_db: Array, cells: Cells) -> Array:
-    return level_db - np.clip(level_db, cells.lower, cells.upper)
+    return errors_from_cells(level_db, cells.lower, cells.upper)
