@@ -1,8 +1,28 @@
 """Scenes with a known truth, made without the product's simulation."""
 
+from dataclasses import replace
+
 import numpy as np
+from gnuradio import psdmap
 from gnuradio.psdmap import Measurements
 from scipy.spatial.distance import cdist
+
+SOURCES = np.array([[300.0, 620.0], [810.0, 250.0]])
+
+
+def fit(data, **options):
+    return psdmap.fit(data, **{"validation_folds": 0, **options})
+
+
+def stacked(*parts):
+    columns = ("positions", "phi", "lower", "upper", "time_s", "sensor")
+    filled = [name for name in columns if getattr(parts[0], name) is not None]
+    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in filled}
+    return replace(parts[0], reading=None, **joined)
+
+
+def read_by(sensor, data, names):
+    return replace(data, sensor=np.broadcast_to(sensor, len(data)), sensor_names=names)
 
 
 def ground(count, channels=2, seed=0, *, dimensions=2, sources=None, shadowing=4.0, fading=1.5):

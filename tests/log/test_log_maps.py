@@ -8,25 +8,19 @@ import numpy as np
 import pytest
 from gnuradio import psdmap
 from gnuradio.psdmap import FitError, InputError, Measurements
-from ground_kit import ground, quantized, random_case, rms, separately, survey
+from ground_kit import (
+    SOURCES,
+    fit,
+    ground,
+    quantized,
+    random_case,
+    read_by,
+    rms,
+    separately,
+    stacked,
+    survey,
+)
 from scipy.spatial.distance import cdist
-
-SOURCES = np.array([[300.0, 620.0], [810.0, 250.0]])
-
-
-def fit(data, **options):
-    return psdmap.fit(data, **{"validation_folds": 0, **options})
-
-
-def stacked(*parts):
-    columns = ("positions", "phi", "lower", "upper", "time_s", "sensor")
-    filled = [name for name in columns if getattr(parts[0], name) is not None]
-    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in filled}
-    return replace(parts[0], reading=None, **joined)
-
-
-def read_by(sensor, data, names):
-    return replace(data, sensor=np.broadcast_to(sensor, len(data)), sensor_names=names)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])

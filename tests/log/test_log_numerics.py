@@ -85,7 +85,7 @@ def test_the_quadrature_equals_a_dense_one(centre, spread):
     weights = np.exp(log_density - log_density.max())
     mean = np.average(level, weights=weights)
     std = np.average((level - mean) ** 2, weights=weights) ** 0.5
-    ours = moments.tilted(*np.array([[0, 36, spread**-2, centre / spread**2]]).T)
+    ours = moments.tilted(*np.array([[0, 36, spread**-2, centre / spread**2, np.inf]]).T)
     assert ours[0][0] == pytest.approx(mean, abs=0.02 * std)
     assert ours[1][0] ** 0.5 == pytest.approx(std, rel=0.03)
 

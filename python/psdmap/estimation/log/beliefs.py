@@ -14,7 +14,8 @@ from .unmixing import Unmixer
 
 _NARROW_CELL_DB = 2.0
 _FIRST_VARIANCE, _FIRST_NOISE_VARIANCE = 10.0**2, 2.0**2
-_LEAST_INFORMATION = 0.03
+_LEAST_INFORMATION, _LEAST_OF_A_BOUND = 0.03, 1e-4
+_MOST_SURPRISE = 2.0
 _DAMPING = 0.7
 _FIRST_STEPS, _LATER_STEPS = 24, 4
 # A reading one half-life old is as good as a new one with this much more variance.
@@ -55,6 +56,10 @@ class Beliefs:
         self._varies[self._direct] = self._cells.upper - self._cells.lower > _NARROW_CELL_DB
         self._varies[self._mixed] = True
         self.is_exact = not self._varies.any()
+        self._least = np.full(len(keys), _LEAST_INFORMATION)
+        # Hundreds of bounds that are all well met must not add up to a level.
+        self._least[self._direct[self._cells.is_open]] = _LEAST_OF_A_BOUND
+        self._least[self._mixed] = _LEAST_INFORMATION
         self._set_drift(evidence, np.searchsorted(keys, mixed), row)
         self._guess(evidence, is_noise)
 
@@ -63,7 +68,10 @@ class Beliefs:
         variance = variance + self.drift
         new_mean, new_variance = self._posterior(mean_db, variance, _LATER_STEPS)
         # Evidence that widens the prediction has no Gaussian reading; a faint one keeps its mean.
-        precision = np.maximum(1 / new_variance - 1 / variance, _LEAST_INFORMATION / variance)
+        # The farther it moves the mean, the less faint, or it would have to be absurdly far off.
+        moved = np.minimum((new_mean - mean_db) ** 2 / variance / _MOST_SURPRISE**2, 1)
+        least = np.maximum(self._least, moved)
+        precision = np.maximum(1 / new_variance - 1 / variance, least / variance)
         pull = precision * new_mean + (new_mean - mean_db) / variance
         rows = self._varies
         old = (1 - _DAMPING) / self.variance[rows]
@@ -78,13 +86,6 @@ class Beliefs:
         errors[self._direct] = np.clip(predicted, self._cells.lower, self._cells.upper) - predicted
         return errors
 
-    def one_sided_channels(self) -> list[int]:
-        """Channels whose every reading is not heard, or every reading clipped."""
-        own, in_sums = self.channel[self._direct], set(self.channel[self._mixed].tolist())
-        bounds = self._cells.lower, self._cells.upper
-        below, above = (np.bincount(own, np.isfinite(b), self._channels) for b in bounds)
-        return [m for m in np.flatnonzero((below > 0) != (above > 0)).tolist() if m not in in_sums]
-
     def misfit_db(self) -> float:
         """See `Unmixer.misfit_db`."""
         return self._unmixer.misfit_db()
@@ -94,6 +95,17 @@ class Beliefs:
         cells = self._cells.take(self.channel[self._direct] == channel)
         widths = (cells.upper - cells.lower)[np.isfinite(cells.upper - cells.lower)]
         return float(np.median(widths)) if len(widths) else 0.0
+
+    def readable_db(self, channel: int) -> tuple[float, float]:
+        """The usual levels under which this channel is not heard, and over which it is clipped."""
+        cells = self._cells.take(self.channel[self._direct] == channel)
+        floors, tops = cells.upper[np.isinf(cells.lower)], cells.lower[np.isinf(cells.upper)]
+        # Where other receivers read on, as they may, the levels beyond are known.
+        read = cells.middle()[~cells.is_open]
+        return (
+            min(np.median(floors), read.min(initial=np.inf)) if len(floors) else -np.inf,
+            max(np.median(tops), read.max(initial=-np.inf)) if len(tops) else np.inf,
+        )
 
     def _posterior(self, mean_db: Array, variance: Array, steps: int) -> tuple[Array, Array]:
         moments, cells = np.array([mean_db, variance]), self._cells

@@ -16,6 +16,7 @@ _SHIFTS, _SHIFT_STD = np.linspace(-1.5, 1.5, 13), 0.25
 _SLOPES, _SLOPE_STD = np.linspace(-2.5, 2.5, 21), 0.7
 _MOST_READINGS = 4000
 _MOST_SIGMAS = 4.0
+_DOUBT_BEYOND_READINGS = 0.4
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Calibration:
     Attributes:
         repeat_variance: the scatter between readings at one place.
         cell_db: the usual width of the readings' cells.
+        least_db, most_db: the levels beyond which readings are only bounds.
     """
 
     usual_db: float = 0.0
@@ -32,6 +34,8 @@ class Calibration:
     slope: float = 0.0
     repeat_variance: float = 0.0
     cell_db: float = 0.0
+    least_db: float = -np.inf
+    most_db: float = np.inf
 
     @classmethod
     def fitted(
@@ -57,6 +61,9 @@ class Calibration:
     def variance(self, mean_db: Array, modelled: Array) -> Array:
         """A fresh reading's variance, from the process's own with its fading."""
         variance = modelled * self.factor(mean_db) + self.repeat_variance
+        # How far the level goes on beyond what receivers read is the model's guess alone.
+        beyond_db = mean_db - np.clip(mean_db, self.least_db, self.most_db)
+        variance += (_DOUBT_BEYOND_READINGS * beyond_db) ** 2
         if not self.cell_db:
             return variance
         # Levels that scatter less than a cell do not dither it, so its error does not average out.

@@ -1,7 +1,4 @@
-"""Sorts measurements into what bounds one channel and what bounds a sum of several.
-
-A spot is a place and the sensor that stood there. Its fading is the same in all its readings.
-"""
+"""Sorts measurements into what bounds one channel and what bounds a sum of several."""
 
 from dataclasses import dataclass, replace
 
@@ -13,12 +10,13 @@ from ...core.measurements import Measurements
 from ...core.units import Array, from_db, to_db
 from .noise_level import judge_noise
 from .pooling import DB_PER_NEPER, Cells, groups_of, pool
+from .spots import spots_of
 
 _OLDEST_HALF_LIVES = 16
 _NEGLIGIBLE_LEAK, _DOMINANT_SHARE = 0.02, 0.75
 _LEVEL_LIMIT_DB = 600.0
 _COARSE_CELL_DB = 4.0
-_BOTTOM_CELLS = 1.5
+_BOTTOM_CELLS, _LEAST_BOTTOM_DB = 1.5, 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +45,18 @@ class Evidence:
     wild_rows: Array
     wild_errors_db: Array
 
+    def has_closed_cell(self) -> Array:
+        """For each spot, whether some reading there is neither clipped nor unheard."""
+        spots = self.direct_spot[~self.direct.is_open], self.mixed_spot[~self.mixed.is_open]
+        return np.bincount(np.concatenate(spots), minlength=len(self.points)) > 0
+
+    def open_share(self) -> Array:
+        """For each channel, the share of the cells that see it which are clipped or not heard."""
+        sees, channels = self.phi > 0, self.phi.shape[1]
+        total = np.bincount(self.direct_channel, minlength=channels) + sees.sum(axis=0)
+        own = np.bincount(self.direct_channel, self.direct.is_open, channels)
+        return (own + sees[self.mixed.is_open].sum(axis=0)) / np.maximum(total, 1)
+
 
 def gather(data: Measurements, half_life_s: float | None) -> Evidence:
     """The evidence in the measurements, with their ages counted from the newest."""
@@ -58,10 +68,13 @@ def gather(data: Measurements, half_life_s: float | None) -> Evidence:
     if not len(rows):
         raise FitError("no measurement bounds the power of any channel")
     sensor = np.zeros(len(rows), int) if data.sensor is None else data.sensor[rows]
-    first_of_spot, spot = groups_of(*data.positions[rows].T, sensor)
     fingerprint = np.einsum("nm,m->n", data.phi, np.sqrt(np.arange(data.phi.shape[1]) + np.pi))
+    cells = _cells(data, rows, weight[rows])
+    points, first_of_spot, spot = spots_of(
+        data.positions[rows], sensor, fingerprint[rows], cells.middle()
+    )
     first, group = groups_of(spot, fingerprint[rows])
-    cells, wild = pool(_cells(data, rows, weight[rows]), group)
+    cells, wild = pool(cells, group)
     spot, phi = spot[first], data.phi[rows[first]]
 
     ceiling_db = _ceilings(cells, spot, phi)
@@ -76,7 +89,7 @@ def gather(data: Measurements, half_life_s: float | None) -> Evidence:
     first, group = groups_of(channel[alone], spot[alone])
     mixed = ~alone & phi.any(axis=1)
     return Evidence(
-        data.positions[rows[first_of_spot]],
+        points,
         sensor[first_of_spot],
         pool(own, group)[0] if len(first) < len(group) else own.take(first),
         spot[alone][first],
@@ -125,13 +138,16 @@ def _coarse_bottoms(lower_db: Array, upper_db: Array) -> Array:
     """
     bottom = np.flatnonzero(np.isinf(lower_db))
     closed = np.flatnonzero(np.isfinite(upper_db - lower_db))
-    if not len(bottom) or not len(closed):
+    widths = (upper_db - lower_db)[closed]
+    if not len(bottom) or not len(closed) or np.median(widths) < _COARSE_CELL_DB:
         return lower_db
     closed = closed[np.argsort(lower_db[closed], kind="stable")]
     above = np.searchsorted(lower_db[closed], upper_db[bottom] - 1e-6)
-    width = (upper_db - lower_db)[closed[np.minimum(above, len(closed) - 1)]]
-    result, ends_db = lower_db.copy(), upper_db[bottom] - _BOTTOM_CELLS * width
-    result[bottom] = np.where(width >= _COARSE_CELL_DB, ends_db, -np.inf)
+    above = closed[np.minimum(above, len(closed) - 1)]
+    width = (upper_db - lower_db)[above]
+    is_coarse = (width >= _COARSE_CELL_DB) & (np.abs(lower_db[above] - upper_db[bottom]) < 1e-3)
+    result, depth_db = lower_db.copy(), np.maximum(_BOTTOM_CELLS * width, _LEAST_BOTTOM_DB)
+    result[bottom] = np.where(is_coarse, upper_db[bottom] - depth_db, -np.inf)
     return result
 
 

@@ -16,6 +16,7 @@ _MOST_NAMED = 5
 _FEW_SITES = 5
 _NOTABLE_MISFIT_DB = 0.5
 _LIKELY_SOURCE = 0.5
+_MOSTLY = 0.85
 
 
 def describe(posterior: Posterior, data: Measurements, known: dict[str, Array]) -> dict[str, Any]:
@@ -108,11 +109,13 @@ def _notes(posterior: Posterior, data: Measurements, found: dict[str, Any]) -> l
         )
     if unseen:
         notes.append(f"No measurement sees {_listed(unseen)}, so the map there is not determined.")
-    if unheard := [data.channels[m] for m in posterior.beliefs.one_sided_channels()]:
-        notes.append(
-            f"Every reading of {_listed(unheard)} is clipped or not heard, so the map there is "
-            "only a bound; widen the quantizer's range."
-        )
+    share = evidence.open_share()
+    for which, chosen in (("Every", share == 1), ("Nearly every", (share > _MOSTLY) & (share < 1))):
+        if bounded := [data.channels[m] for m in np.flatnonzero(chosen)]:
+            notes.append(
+                f"{which} reading of {_listed(bounded)} is clipped or not heard, so the map there "
+                "is only a bound; widen the quantizer's range."
+            )
     if (misfit_db := posterior.beliefs.misfit_db()) > _NOTABLE_MISFIT_DB:
         notes.append(
             f"The measurements miss every mix of the channels by about {misfit_db:.1f} dB, so the "

@@ -17,25 +17,29 @@ _CLOSE = 0.02
 _MOST_SENSORS = 100
 _SPOTS_COMPARED = 2000
 _PRIOR_STD_DB = 20.0
+_USUAL_WITHIN_DB = 12.0
 
 
 class Gains:
     """Offsets in dB that add up to zero within each group of sensors that meet.
+
+    A sensor that is far from its group's median is left out of that sum, or one bad cable would
+    shift the whole map.
 
     Attributes:
         sensors: the sensors whose gain can be estimated.
         offset_db, std_db: one for each of those.
     """
 
-    def __init__(self, points: Array, sensor: Array, extent_m: float) -> None:
-        visits = np.bincount(sensor)
+    def __init__(self, points: Array, sensor: Array, extent_m: float, sensors: int) -> None:
+        visits = np.bincount(sensor, minlength=sensors)
         busiest = np.sort(np.argsort(-visits, kind="stable")[:_MOST_SENSORS])
         moving = busiest[visits[busiest] >= _FEWEST_SHARED_SPOTS]
         group = _groups([points[sensor == k] for k in moving], _CLOSE * extent_m)
         met = np.bincount(group)[group] > 1
         self.sensors = moving[met]
         self.offset_db, self.std_db = np.zeros((2, len(self.sensors)))
-        same = group[met, None] == group[met]
+        self._same = same = group[met, None] == group[met]
         self._centring = np.eye(len(same)) - same / np.maximum(same.sum(axis=1), 1)
         self._slot = np.full(len(visits), len(self.sensors))
         self._slot[self.sensors] = np.arange(len(self.sensors))
@@ -61,9 +65,15 @@ class Gains:
         centring = self._centring
         inverse = np.linalg.inv(centring @ normal @ centring + np.eye(count) / _PRIOR_STD_DB**2)
         covariance = centring @ inverse @ centring
-        self.offset_db = self.offset_db + covariance @ pull
+        before, self.offset_db = self.offset_db, self._anchored(self.offset_db + covariance @ pull)
         self.std_db = np.sqrt(np.abs(covariance.diagonal()))
-        return float(np.abs(covariance @ pull).max())
+        return float(np.abs(self.offset_db - before).max())
+
+    def _anchored(self, offset_db: Array) -> Array:
+        median = np.nanmedian(np.where(self._same, offset_db, np.nan), axis=1)
+        usual = self._same & (np.abs(offset_db - median) < _USUAL_WITHIN_DB)
+        usual = np.where(usual.any(axis=1, keepdims=True), usual, self._same)
+        return offset_db - usual @ offset_db / usual.sum(axis=1)
 
 
 def _groups(tracks: list[Array], close_m: float) -> Array:

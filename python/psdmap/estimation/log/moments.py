@@ -39,15 +39,15 @@ def within(
 
 
 def tilted(
-    mean_db: Array, variance_db: Array, precision: Array, pull: Array
+    mean_db: Array, variance_db: Array, precision: Array, pull: Array, top_db: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The means and variances of a level y, and of its power l = 10^(y / 10).
 
-    The density is N(y; mean, variance) exp(pull l - precision l^2 / 2).
+    The density is N(y; mean, variance) exp(pull l - precision l^2 / 2), up to y = top_db.
     The integral is a midpoint rule over the interval in which a few probes find the mass.
     """
-    mean, std, precision, pull = (
-        value[..., None] for value in (mean_db, np.sqrt(variance_db), precision, pull)
+    mean, std, precision, pull, top = (
+        value[..., None] for value in (mean_db, np.sqrt(variance_db), precision, pull, top_db)
     )
     centre, spread = pull / precision, precision**-0.5
     peak = np.maximum(centre, 0)
@@ -63,7 +63,8 @@ def tilted(
     best = measured[..., [len(_PROBES) // 2]]
     measured = np.clip(measured, mean - 300, mean + 300)
     between = mean + np.clip(best - mean, -300, 300) * _BETWEEN
-    probes = np.sort(np.concatenate([mean + std * _PROBES, measured, between], axis=-1))
+    likely = np.minimum(mean, top) + std * _PROBES
+    probes = np.sort(np.minimum(np.concatenate([likely, measured, between], axis=-1), top))
     density = log_density(probes)[0]
     heavy = density > density.max(axis=-1, keepdims=True) - _NEGLIGIBLE_LOG_DENSITY
     last = probes.shape[-1] - 1

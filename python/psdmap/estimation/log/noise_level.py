@@ -11,6 +11,7 @@ _ROWS_FOR_RANK = 4000
 _SEPARABLE = 0.02
 _SHOWN_SIGMAS = 2.5
 _UNDER_QUIETEST_DB = 10.0
+_LEAST_STEP_DB = 1e-6
 
 
 def judge_noise(
@@ -28,17 +29,19 @@ def judge_noise(
         return quietest_db, True
     quiet = np.argsort(ceiling_db, kind="stable")[:_MOST_SPOTS]
     starts, ends = np.searchsorted(spot, quiet), np.searchsorted(spot, quiet, side="right")
-    information = pull = 0.0
+    alike: dict[tuple[bytes, int], list[tuple[float, float]]] = {}
     for rows in map(np.arange, starts, ends):
         lower, upper = cells.take(rows).closed()
         spread = np.sqrt((upper - lower) ** 2 / 12 + cells.noise[rows] + 1e-4) / DB_PER_NEPER
         weighted = phi[rows] / (from_db((lower + upper) / 2 - quietest_db) * spread)[:, None]
         own = _unexplained(weighted, noise, 1e-9)
-        information += float(own @ own)
-        pull += float(own @ (1 / spread))
-    if information < 1:
+        # Equal filters at like levels err alike in their cells, so together they count once.
+        level = round(float(np.mean(lower) / max(np.median(upper - lower), _LEAST_STEP_DB)))
+        alike.setdefault((phi[rows].tobytes(), level), []).append((own @ own, own @ (1 / spread)))
+    if sum(own for group in alike.values() for own, _ in group) < 1:
         # Only the differences between sensors can show it, which is work for the rounds.
         return quietest_db - _UNDER_QUIETEST_DB, False
+    information, pull = np.sum([np.mean(group, axis=0) for group in alike.values()], axis=0)
     estimate, doubt = max(pull / information, 0), _SHOWN_SIGMAS * information**-0.5
     hidden = bool(estimate < doubt)
     return quietest_db + float(to_db(min(estimate + hidden * doubt, 1))), hidden

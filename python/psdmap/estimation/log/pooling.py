@@ -39,6 +39,10 @@ class Cells:
     def take(self, rows: Array) -> "Cells":
         return Cells(*(column[rows] for column in vars(self).values()))
 
+    @property
+    def is_open(self) -> Array:
+        return np.isinf(self.upper - self.lower)
+
     def closed(self) -> tuple[Array, Array]:
         """The bounds, with a stand-in for each that is infinite."""
         return (

@@ -17,6 +17,7 @@ from .evidence import Evidence
 from .gains import Gains
 from .kriging import LEVEL_VARIANCE, Kriging
 from .learning import Learner, Sample, blocks_of
+from .stuck import stuck_sensors
 from .tiles import spread
 from .trend import Source, Trend
 from .workers import Mapper, ticking
@@ -49,11 +50,14 @@ class Posterior:
         self.beliefs = beliefs = Beliefs(evidence, is_noise)
         self.extent_m = extent_of(evidence.points)
         self.reach_m = reach_of(evidence.points)
-        self.gains = Gains(evidence.points, evidence.sensor, self.extent_m)
         self.sensor = evidence.sensor[beliefs.spot]
-        self.wild = np.zeros(len(beliefs.spot), bool)
+        self._stuck = stuck = stuck_sensors(beliefs, evidence, is_noise, self.reach_m)
+        # A bound that is met would be met with any gain on its safe side.
+        read = evidence.has_closed_cell() & ~stuck[evidence.sensor]
+        self.gains = Gains(evidence.points[read], evidence.sensor[read], self.extent_m, len(stuck))
+        self.wild = stuck[self.sensor]
         self.errors_db = np.zeros(len(beliefs.spot))
-        self.faulty = np.zeros(0, bool)
+        self.faulty = stuck
         self.sources: list[Source | None] = [None] * len(is_noise)
         self.calibrations = [Calibration()] * len(is_noise)
         self._is_noise, self._transmitters = is_noise, transmitters
@@ -159,8 +163,9 @@ class Posterior:
         for m, rows in enumerate(beliefs.of_channel):
             kept = rows.start + np.flatnonzero(~self.wild[rows])
             fitted = Calibration.fitted(mean_db[kept], errors[kept], variance[kept], noise[kept])
+            least_db, most_db = beliefs.readable_db(m)
             scatter = {"repeat_variance": beliefs.repeat_variance[m], "cell_db": beliefs.cell_db(m)}
-            self.calibrations[m] = replace(fitted, **scatter)
+            self.calibrations[m] = replace(fitted, least_db=least_db, most_db=most_db, **scatter)
             variance[rows] = variance[rows] * fitted.factor(mean_db[rows]) + noise[rows]
         judged = errors, variance, beliefs.proven_errors_db(mean_db)
         wild = np.concatenate(
@@ -168,7 +173,12 @@ class Posterior:
         )
         signal = ~self._is_noise[beliefs.channel]
         wild[signal] |= screening.wild_spots(*(part[signal] for part in (*judged, beliefs.spot)))
-        self.faulty = screening.faulty_sensors(wild, self.sensor)
+        for rows, points in zip(beliefs.of_channel, self._points, strict=True):
+            level_db = beliefs.level_db[rows] - self.gains.of(self.sensor[rows])
+            trusted = ~(wild | self._stuck[self.sensor])[rows]
+            wild[rows] &= ~screening.seconded(points, level_db, errors[rows], trusted)
+        working = ~self._stuck[self.sensor]
+        self.faulty = self._stuck | screening.faulty_sensors(wild & working, self.sensor)
         wild |= self.faulty[self.sensor]
         changed = float(np.mean(wild != self.wild))
         self.wild, self.errors_db = wild, errors

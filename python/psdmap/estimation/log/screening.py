@@ -5,6 +5,7 @@ beside a transmitter can be the first, and a reading on unknown ground the secon
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...core.units import Array
 
@@ -18,6 +19,7 @@ _LEAST_FAULT_DB = 12.0
 _FAULTY_SHARE = 0.3
 _MOST_WILD_SHARE = 0.25
 _STD_PER_MEDIAN = 1.4826
+_WITNESSES, _AGREEMENT = 5, 0.3
 
 
 def wild_readings(errors_db: Array, variance: Array, proven_db: Array) -> Array:
@@ -42,6 +44,16 @@ def wild_spots(errors_db: Array, variance: Array, proven_db: Array, spot: Array)
     wild = np.zeros(len(count), bool)
     wild[several] = _wild(sigmas, all_off & (np.abs(shift_db) > _LEAST_FAULT_DB))
     return wild[spot]
+
+
+def seconded(points: Array, level_db: Array, errors_db: Array, trusted: Array) -> Array:
+    """Suspect readings that a trusted neighbour bears out, as on one side of a wall."""
+    suspects, found = np.flatnonzero(~trusted), np.zeros(len(points), bool)
+    if len(suspects) and np.count_nonzero(trusted) >= _WITNESSES:
+        near = KDTree(points[trusted]).query(points[suspects], _WITNESSES)[1]
+        gap_db = np.abs(level_db[trusted][near] - level_db[suspects, None]).min(axis=1)
+        found[suspects] = gap_db < _AGREEMENT * np.abs(errors_db[suspects])
+    return found
 
 
 def faulty_sensors(wild: Array, sensor: Array) -> Array:

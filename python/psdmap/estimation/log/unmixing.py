@@ -14,7 +14,8 @@ from .moments import tilted, within
 from .pooling import DB_PER_NEPER, Cells
 
 _DAMPING = 0.6
-_STEPS_A_MISFIT = 4
+_STEPS_A_MISFIT, _MOST_MISFIT_SUM = 4, 2.0
+_HEADROOM_DB = 6.0
 _LEAST_NOISE_DB = 0.003
 _LEAST_PRIOR_SHARE = 1e-3
 _LEAST_CELL_SHARE = 1e-6
@@ -62,6 +63,7 @@ class _Batch:
     noise: Array
     unit_db: Array
     seen: Array
+    top_db: Array
     cell_factors: Array
     prior_factors: Array | None = None
     misfit: Array | float = 0.0
@@ -79,7 +81,10 @@ class _Batch:
         precision = 1 / (noise + (1 - low) ** 2 / np.where(np.isinf(upper) | (lower == 0), 1, 6))
         factors = np.array([precision, precision * (1 + low) / 2])
         scaled = from_db(to_db(phi) + unit_db[:, None] - top_db[..., None])
-        return cls(scaled, lower, upper, noise, unit_db, seen, factors)
+        # The Gaussian allows negative powers, which would make room for any other.
+        filling = np.where(np.isinf(upper)[..., None], 0, scaled).max(axis=1)
+        top_db = _HEADROOM_DB - to_db(filling)
+        return cls(scaled, lower, upper, noise, unit_db, seen, top_db, factors)
 
     def run(self, mean_db: Array, variance_db: Array, steps: int) -> tuple[Array, Array]:
         relative_db = np.where(self.seen, np.clip(mean_db - self.unit_db, -200, 60), 0.0)
@@ -114,7 +119,9 @@ class _Batch:
         centre = np.einsum("spm,sm->sp", self.phi, mean)
         variance = np.sum((self.phi @ root) ** 2, axis=2)
         precision, pull = _without(self.cell_factors, centre, variance)
-        noise = self.noise + self.misfit * self.sums**2
+        # Without the cap, a sum that is too high would excuse itself and rise for ever.
+        most = np.where(np.isfinite(self.upper), _MOST_MISFIT_SUM, np.inf)
+        noise = self.noise + self.misfit * np.minimum(self.sums, most) ** 2
         # A cell that reaches down to zero needs no bound there: the priors keep powers positive.
         lower = np.where(self.lower > 0, self.lower, -np.inf)
         moments = within(pull / precision, 1 / precision, lower, self.upper, noise)
@@ -123,7 +130,8 @@ class _Batch:
     def _update_priors(self, factors: Array, mean_db: Array, variance_db: Array) -> Array:
         mean, root = self._gaussian(factors)
         precision, pull = _without(factors, mean, np.sum(root**2, axis=2))
-        level, level_variance, power, power_variance = tilted(mean_db, variance_db, precision, pull)
+        moments = tilted(mean_db, variance_db, precision, pull, self.top_db)
+        level, level_variance, power, power_variance = moments
         _move(factors, precision, pull, power, power_variance, _LEAST_PRIOR_SHARE)
         return np.array([level, level_variance])
 
