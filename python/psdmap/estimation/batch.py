@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
+from threadpoolctl import threadpool_limits
 
 from ..core.errors import FitError
 from ..core.measurements import Measurements
@@ -28,6 +29,7 @@ MAX_RANK = 8000
 
 _TUNING_RANK = 400
 _VALIDATION_RANK = 800
+_THREADS_FROM_RANK = 1500
 _USUAL_STEPS = 25
 
 
@@ -59,6 +61,13 @@ class _Ticker:
 
 def fit_batch(data: Measurements, settings: FitSettings, progress: Progress) -> RadioMap:
     """The map that minimises the paper's regularised risk."""
+    # On small matrices BLAS threads cost more than they save, and take the sensors' cores.
+    small = min(len(data), len(data.sites) * len(data.channels)) < _THREADS_FROM_RANK
+    with threadpool_limits(1 if small else None, "blas"):
+        return _fit(data, settings, progress)
+
+
+def _fit(data: Measurements, settings: FitSettings, progress: Progress) -> RadioMap:
     progress("sorting the measurements", 0, 1)
     mixing = mixing_matrix(settings.coupling, len(data.channels))
     width, regularization, delta = (

@@ -22,6 +22,7 @@ from .rows import Rows
 
 _ROUNDING = 8 * float(np.finfo(float).eps)
 _MOST_BLUR = 1e-4
+_ROWS_AT_ONCE = 64
 
 ACCEPTED_GAP = 1e-6
 """The largest relative duality gap of an answer that is returned."""
@@ -78,7 +79,14 @@ class Gram:
         total = None
         for matrix, channels in self.kernels:
             part = psi[:, channels] @ other_psi[:, channels].T
-            part *= _taken(_taken(matrix, site, 0), other_site, 1)
+            if len(site) <= len(matrix):
+                part *= _taken(_taken(matrix, site, 0), other_site, 1)
+            else:
+                # Gathering columns is slow and a second large array is dear, so do few rows.
+                columns = _taken(matrix, other_site, 1)
+                for start in range(0, len(site), _ROWS_AT_ONCE):
+                    rows = slice(start, start + _ROWS_AT_ONCE)
+                    part[rows] *= columns[site[rows]]
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         return total
