@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,15 @@ def _alone(work: Callable[..., Any], *arguments: Any) -> tuple[float, float, flo
 
 def _with_memory(work: Callable[..., Any], *arguments: Any) -> tuple[float, float, float]:
     seconds, error_db = work(*arguments)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, error_db, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    return seconds, error_db, _peak_bytes() / 1e9
+
+
+def _peak_bytes() -> int:
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Linux starts a child's ru_maxrss at its parent's size.
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(status.split("VmHWM:")[1].split()[0])
 
 
 def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
