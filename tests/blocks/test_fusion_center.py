@@ -163,8 +163,9 @@ def test_generic_channels_need_no_band_plan():
     assert levels[:3].max() < -10
 
 
-def test_a_signal_that_the_plan_does_not_describe_is_pointed_out(caplog):
-    tone = np.exp(2j * np.pi * 0.375 * np.arange(20_000))
+@pytest.mark.parametrize("cycles", [0.375, -0.41])
+def test_a_signal_that_the_plan_does_not_describe_is_pointed_out(caplog, cycles):
+    tone = np.exp(2j * np.pi * cycles * np.arange(20_000))
     centre = psdmap.fusion_center(generic_channels=4)
     feed(centre, pdus_of(source(tone), make_sensor(window=20_000, measurements=32, taps=16)))
     assert 10 * np.log10(centre.radio_map.power((10, 20)).sum()) == pytest.approx(0, abs=2)

@@ -63,7 +63,8 @@ class _Batch:
     noise: Array
     unit_db: Array
     seen: Array
-    top_db: Array
+    most_db: Array
+    most_sums: Array
     cell_factors: Array
     prior_factors: Array | None = None
     misfit: Array | float = 0.0
@@ -81,10 +82,10 @@ class _Batch:
         precision = 1 / (noise + (1 - low) ** 2 / np.where(np.isinf(upper) | (lower == 0), 1, 6))
         factors = np.array([precision, precision * (1 + low) / 2])
         scaled = from_db(to_db(phi) + unit_db[:, None] - top_db[..., None])
-        # The Gaussian allows negative powers, which would make room for any other.
-        filling = np.where(np.isinf(upper)[..., None], 0, scaled).max(axis=1)
-        top_db = _HEADROOM_DB - to_db(filling)
-        return cls(scaled, lower, upper, noise, unit_db, seen, top_db, factors)
+        most_db, most_sums = _limits(phi, cells.upper)
+        return cls(
+            scaled, lower, upper, noise, unit_db, seen, most_db - unit_db, most_sums, factors
+        )
 
     def run(self, mean_db: Array, variance_db: Array, steps: int) -> tuple[Array, Array]:
         relative_db = np.where(self.seen, np.clip(mean_db - self.unit_db, -200, 60), 0.0)
@@ -119,9 +120,7 @@ class _Batch:
         centre = np.einsum("spm,sm->sp", self.phi, mean)
         variance = np.sum((self.phi @ root) ** 2, axis=2)
         precision, pull = _without(self.cell_factors, centre, variance)
-        # Without the cap, a sum that is too high would excuse itself and rise for ever.
-        most = np.where(np.isfinite(self.upper), _MOST_MISFIT_SUM, np.inf)
-        noise = self.noise + self.misfit * np.minimum(self.sums, most) ** 2
+        noise = self.noise + self.misfit * np.minimum(self.sums, self.most_sums) ** 2
         # A cell that reaches down to zero needs no bound there: the priors keep powers positive.
         lower = np.where(self.lower > 0, self.lower, -np.inf)
         moments = within(pull / precision, 1 / precision, lower, self.upper, noise)
@@ -130,7 +129,7 @@ class _Batch:
     def _update_priors(self, factors: Array, mean_db: Array, variance_db: Array) -> Array:
         mean, root = self._gaussian(factors)
         precision, pull = _without(factors, mean, np.sum(root**2, axis=2))
-        moments = tilted(mean_db, variance_db, precision, pull, self.top_db)
+        moments = tilted(mean_db, variance_db, precision, pull, self.most_db)
         level, level_variance, power, power_variance = moments
         _move(factors, precision, pull, power, power_variance, _LEAST_PRIOR_SHARE)
         return np.array([level, level_variance])
@@ -146,6 +145,23 @@ class _Batch:
         nearest = np.clip(self.sums, self.lower, self.upper)
         excess = ((nearest - self.sums) ** 2 - 3 * self.noise) / np.maximum(self.sums, nearest) ** 2
         self.misfit = np.clip(excess.mean(axis=1, keepdims=True), 0, 1)
+
+
+def _limits(phi: Array, upper_db: Array) -> tuple[Array, Array]:
+    """The most that each level can be, and each sum in units of its cell's top.
+
+    Without them, negative powers in the Gaussian would make room for any other, and a sum that is
+    too high would excuse itself as misfit. They come from the total of a spot's unclipped cells,
+    which holds under a wrong band plan too.
+    """
+    gain, bounded = phi.sum(axis=2), np.isfinite(upper_db)
+    tops = np.where(bounded, from_db(upper_db) / gain, 0)
+    total = tops.sum(axis=1, keepdims=True)
+    share = np.einsum("spm,sp->sm", phi, bounded / gain)
+    usual = total / np.maximum(bounded.sum(axis=1, keepdims=True), 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        most_db = np.where(share > 0, to_db(total / share) + _HEADROOM_DB, np.inf)
+        return most_db, np.where(bounded, _MOST_MISFIT_SUM * np.maximum(usual / tops, 1), np.inf)
 
 
 def _without(factors: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
