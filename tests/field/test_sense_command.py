@@ -81,6 +81,16 @@ def test_a_raw_recording_gives_its_levels_in_dbm(cli, tmp_path, suffix):
     assert "ends inside a sample" in messages
 
 
+def test_reports_that_the_folder_refuses_fail_the_run(cli, tmp_path):
+    band(40_000, 200e3, 0.01).astype("c8").tofile(path := tmp_path / "iq.cf32")
+    plan = write_plan(tmp_path, FREQ + 200e3)
+    command = ("sense", path, *RAW, "--bandplan", plan, "-o", tmp_path / "out")
+    assert cli(*command, "--latlon", "48,11")[0] == 0
+    status, _, messages = cli(*command, "--position", "0,0")
+    assert (status, "refused" in messages) == (1, True)
+    assert cli(*command, "--latlon", "48.001,11")[0] == 0
+
+
 def test_each_sigmf_capture_has_its_own_tuning_time_and_place(cli, tmp_path):
     parts = np.concatenate([band(5000, 1e5, 0.01), band(4000, 1e5, 0.001), band(4000, 1e5, 0.01)])
     (parts.view(float) * 32768).astype("<i2").tofile(tmp_path / "drive.sigmf-data")

@@ -78,6 +78,11 @@ class fusion_center(Collector):
         """The counts of the latest fit, as in `summary.json`."""
         return self._centre.summary
 
+    @property
+    def reports_rejected(self) -> int:
+        """How many messages this run has refused; `summary` counts the journal's earlier too."""
+        return self._centre.intake.rejected
+
     def set_refit_seconds(self, refit_seconds: float) -> None:
         """Change the pause between fits."""
         self._centre.set_refit_seconds(refit_seconds)

@@ -50,6 +50,8 @@ def run(args: argparse.Namespace) -> None:
             from ..export import describe_result
 
             print(describe_result(args.output, centre.radio_map, centre.summary))
+        if args.output and centre.reports_rejected:
+            raise PsdmapError(f"{args.output} refused {centre.reports_rejected:,} of these reports")
     except PsdmapError as error:
         if not ending.stuck:
             raise

@@ -24,6 +24,7 @@ class Intake:
 
     Attributes:
         stored: how many new reports have reached the journal.
+        rejected: how many messages were refused.
         shed: how many were given up for want of time or of disk.
         heard_at: for each sensor, this machine's time when it was last heard.
         is_awaited: set while a receipt waits for the next `flush`.
@@ -31,6 +32,7 @@ class Intake:
 
     def __init__(self, journal: JournalWriter, plan: BandPlan | None, log: ThrottledLog) -> None:
         self.stored = 0
+        self.rejected = 0
         self.shed = 0
         self.heard_at: dict[str, float] = {}
         self.is_awaited = threading.Event()
@@ -71,6 +73,7 @@ class Intake:
         if len(self._causes) < _MOST_CAUSES:
             self._causes.add(cause)
         with self._waiting:
+            self.rejected += 1
             self._rejections[cause if cause in self._causes else "other causes"] += 1
 
     def give_up(self, cause: str) -> None:
