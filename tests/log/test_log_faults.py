@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from gnuradio.psdmap import Measurements
+from gnuradio.psdmap.estimation.log.clipped import ClippedBatch
 from gnuradio.psdmap.estimation.log.evidence import gather
 from ground_kit import (
     SOURCES,
@@ -105,3 +107,58 @@ def test_one_sum_a_site_never_lifts_a_channel_far_above_that_sum(seed):
     sums = np.sum(data.phi * fit(data).power(data.positions), axis=1)
     assert len(data) == len(data.sites)
     assert np.all(sums < 10 * data.upper)
+
+
+@pytest.mark.parametrize(("gain_db", "floor_db"), [(0, 4), (4, 0)])
+def test_an_idle_channel_does_not_decide_the_gains(gain_db, floor_db):
+    places, levels = ground(300, 1, sources=SOURCES[:1])
+    sign = (-1) ** np.arange(300)
+    idle = -115 + floor_db * sign + 0.3 * np.random.RandomState(0).randn(300)
+    data = survey(places, np.column_stack([levels[:, 0] + gain_db * sign, idle]))
+    offsets = fit(read_by(data.reading % 2, data, ("p", "q"))).details["gain_offsets"]
+    assert offsets["p"]["offset_db"] == pytest.approx(gain_db, abs=0.5)
+
+
+def test_of_two_receivers_far_apart_the_stronger_is_believed():
+    places, levels = ground(200, sources=SOURCES)
+    data = survey(places, levels - 30 * (np.arange(200) % 2)[:, None])
+    radio_map = fit(read_by(data.reading % 2, data, ("p", "q")))
+    assert abs(np.mean(radio_map.power_db(places) - levels)) < 0.5
+
+
+def test_readings_after_an_antenna_is_lost_are_left_out():
+    places, levels = ground(400, sources=SOURCES)
+    read = levels.copy()
+    read[201::2] = -110 + 0.5 * np.random.RandomState(0).randn(100, 2)
+    data = survey(places, read)
+    radio_map = fit(read_by(data.reading % 2, data, ("p", "q")))
+    assert (radio_map.details["wild_count"], radio_map.details["faulty_sensors"]) == (200, [])
+    assert rms(radio_map.power_db(places) - levels) < 2
+
+
+@pytest.mark.parametrize("sensors", [1, 30])
+def test_stands_with_wandering_fixes_map_as_steady_ones_do(sensors):
+    places, levels = ground(300, sources=SOURCES, fading=3)
+    stand, jitter = np.repeat(np.arange(30), 40), np.random.RandomState(0).randn(2, 1200, 2)
+    labels, maps = tuple(map(str, range(sensors))), []
+    for wander_m in (0, 2):
+        data = survey(places[stand] + wander_m * jitter[0], levels[stand] + 0.3 * jitter[1])
+        maps.append(fit(read_by(stand[data.reading] % sensors, data, labels)))
+    assert maps[1].details["gain_offsets"] == {}
+    assert rms(maps[1].std_db(places[30:]) / maps[0].std_db(places[30:]) - 1) < 0.05
+
+
+def test_clipped_sums_follow_a_sample_of_their_prior():
+    mean, std = np.array([0.0, -4, 3, 0]), np.array([6.0, 10, 2, 5])
+    batch = ClippedBatch.of(np.array([[12.0]]), np.array([[[1, 2, 0.5, 0]]]))
+    draws = mean + std * np.random.RandomState(0).randn(400_000, 4)
+    kept = draws[np.max(10 ** (draws / 10) * [1, 2, 0.5, 0], axis=1) > 10**1.2 / 3]
+    ours = batch.run(mean[None], std[None] ** 2, 1)
+    assert ours[0][0] == pytest.approx(kept.mean(axis=0), abs=0.1)
+    assert ours[1][0] == pytest.approx(kept.var(axis=0), rel=0.03)
+
+
+def test_a_clipped_site_does_not_lift_its_neighbour_out_of_its_cell():
+    places, phi = [[0.3, 0.7], [0.5, 0.2]], np.array([[0.8, 0.1, 0.5], [0.1, 0.9, 0.4]])
+    radio_map = fit(Measurements(places, phi, [1.25, 2], [1.5, np.inf], ("a", "b", "noise")))
+    assert phi[0, :2] @ radio_map.power(places)[0, :2] < 3

@@ -60,6 +60,7 @@ class Beliefs:
         # Hundreds of bounds that are all well met must not add up to a level.
         self._least[self._direct[self._cells.is_open]] = _LEAST_OF_A_BOUND
         self._least[self._mixed] = _LEAST_INFORMATION
+        self._least[~evidence.has_closed_cell()[self.spot]] = _LEAST_OF_A_BOUND
         self._set_drift(evidence, np.searchsorted(keys, mixed), row)
         self._guess(evidence, is_noise)
 

@@ -15,6 +15,7 @@ _MOST_LISTED = 100
 _MOST_NAMED = 5
 _FEW_SITES = 5
 _NOTABLE_MISFIT_DB = 0.5
+_NOTABLE_MOVE_DB = 1.0
 _LIKELY_SOURCE = 0.5
 _MOSTLY = 0.85
 
@@ -120,6 +121,11 @@ def _notes(posterior: Posterior, data: Measurements, found: dict[str, Any]) -> l
         notes.append(
             f"The measurements miss every mix of the channels by about {misfit_db:.1f} dB, so the "
             "band plan's spectra are not the signals'. Mend the plan, or use a filter bank."
+        )
+    if posterior.unsettled_db > _NOTABLE_MOVE_DB:
+        notes.append(
+            f"The fit did not settle: its last round moved it by {posterior.unsettled_db:.1f} dB. "
+            "The readings barely determine the channels; add measurements or bits."
         )
     if len(evidence.points) < _FEW_SITES:
         notes.append("With so few sites, the map between them and its uncertainty are guesses.")

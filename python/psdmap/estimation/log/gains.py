@@ -18,6 +18,7 @@ _MOST_SENSORS = 100
 _SPOTS_COMPARED = 2000
 _PRIOR_STD_DB = 20.0
 _USUAL_WITHIN_DB = 12.0
+_IDLE_DB = 2.0
 
 
 class Gains:
@@ -35,6 +36,8 @@ class Gains:
         visits = np.bincount(sensor, minlength=sensors)
         busiest = np.sort(np.argsort(-visits, kind="stable")[:_MOST_SENSORS])
         moving = busiest[visits[busiest] >= _FEWEST_SHARED_SPOTS]
+        spans = np.array([np.linalg.norm(np.ptp(points[sensor == k], axis=0)) for k in moving])
+        moving = moving[spans > 2 * _CLOSE * extent_m]
         group = _groups([points[sensor == k] for k in moving], _CLOSE * extent_m)
         met = np.bincount(group)[group] > 1
         self.sensors = moving[met]
@@ -55,7 +58,8 @@ class Gains:
         if not count:
             return 0.0
         normal, pull = np.zeros((count, count)), -self.offset_db / _PRIOR_STD_DB**2
-        for kriging, sensor in channels:
+        # An idle channel shows the receivers' noise floors, which are not their gains.
+        for kriging, sensor in [each for each in channels if _varies(*each)] or channels:
             patches, again = itertools.tee(kriging.patches())
             slot = self._slot[sensor]
             designs = (np.eye(count + 1)[slot[patch.members], :count] for patch in again)
@@ -72,8 +76,19 @@ class Gains:
     def _anchored(self, offset_db: Array) -> Array:
         median = np.nanmedian(np.where(self._same, offset_db, np.nan), axis=1)
         usual = self._same & (np.abs(offset_db - median) < _USUAL_WITHIN_DB)
-        usual = np.where(usual.any(axis=1, keepdims=True), usual, self._same)
-        return offset_db - usual @ offset_db / usual.sum(axis=1)
+        # Of two that are far apart, one has more likely lost signal than the other gained it.
+        strongest = np.where(self._same, offset_db, -np.inf).max(axis=1)
+        count = usual.sum(axis=1)
+        return offset_db - np.where(count > 0, usual @ offset_db / np.maximum(count, 1), strongest)
+
+
+def _varies(kriging: Kriging, sensor: Array) -> bool:
+    weight = 1 / (1 + kriging.noise)
+    total = np.maximum(np.bincount(sensor, weight), 1e-30)
+    deviations = (
+        kriging.levels_db - (np.bincount(sensor, weight * kriging.levels_db) / total)[sensor]
+    )
+    return bool(weight @ deviations**2 > _IDLE_DB**2 * weight.sum())
 
 
 def _groups(tracks: list[Array], close_m: float) -> Array:

@@ -12,6 +12,7 @@ _NODES = (np.arange(32) + 0.5) / 32
 _NEGLIGIBLE_LOG_DENSITY = 11.0
 _NARROW_CELL = 1e-2
 _FARTHEST = 1e3
+_HIGHEST_DB = 400.0
 
 
 def within(
@@ -53,7 +54,7 @@ def tilted(
     peak = np.maximum(centre, 0)
 
     def log_density(level_db: Array) -> tuple[Array, Array]:
-        power = np.exp(level_db / DB_PER_NEPER)
+        power = np.exp(np.minimum(level_db, _HIGHEST_DB) / DB_PER_NEPER)
         # Measured from the peak, so that a sharp measurement loses no digits.
         fit = (power - peak) * (power + peak - 2 * centre) * precision
         return -(((level_db - mean) / std) ** 2 + fit) / 2, power

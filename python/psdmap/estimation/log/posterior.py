@@ -17,7 +17,7 @@ from .evidence import Evidence
 from .gains import Gains
 from .kriging import LEVEL_VARIANCE, Kriging
 from .learning import Learner, Sample, blocks_of
-from .stuck import stuck_sensors
+from .stuck import stuck_spots
 from .tiles import spread
 from .trend import Source, Trend
 from .workers import Mapper, ticking
@@ -51,13 +51,18 @@ class Posterior:
         self.extent_m = extent_of(evidence.points)
         self.reach_m = reach_of(evidence.points)
         self.sensor = evidence.sensor[beliefs.spot]
-        self._stuck = stuck = stuck_sensors(beliefs, evidence, is_noise, self.reach_m)
+        stuck = stuck_spots(beliefs, evidence, is_noise, self.reach_m)
+        self._stuck = stuck[beliefs.spot]
+        self._dead = np.bincount(evidence.sensor, ~stuck) < np.bincount(evidence.sensor) / 10
         # A bound that is met would be met with any gain on its safe side.
-        read = evidence.has_closed_cell() & ~stuck[evidence.sensor]
-        self.gains = Gains(evidence.points[read], evidence.sensor[read], self.extent_m, len(stuck))
-        self.wild = stuck[self.sensor]
+        read = evidence.has_closed_cell() & ~stuck
+        self.gains = Gains(
+            evidence.points[read], evidence.sensor[read], self.extent_m, len(self._dead)
+        )
+        self.wild = self._stuck.copy()
         self.errors_db = np.zeros(len(beliefs.spot))
-        self.faulty = stuck
+        self.faulty = self._dead
+        self.unsettled_db = 0.0
         self.sources: list[Source | None] = [None] * len(is_noise)
         self.calibrations = [Calibration()] * len(is_noise)
         self._is_noise, self._transmitters = is_noise, transmitters
@@ -70,6 +75,7 @@ class Posterior:
     def run(self, mapper: Mapper, progress: Progress) -> None:
         """Go round until neither the predictions, the gains nor the verdicts change."""
         beliefs, channels = self.beliefs, range(len(self._points))
+        signals = np.flatnonzero(~self._is_noise)
         before = np.full(len(beliefs.spot), np.inf)
         for done in range(_MOST_ROUNDS):
             tick = partial(progress, "Fitting", done, _MOST_ROUNDS)
@@ -78,7 +84,7 @@ class Posterior:
                 if self._learn(tick) < _SETTLED_THETA:
                     break
             regained = self.gains.update(
-                [(self.kriging(m), self.sensor[beliefs.of_channel[m]]) for m in channels],
+                [(self.kriging(m), self.sensor[beliefs.of_channel[m]]) for m in signals],
                 ticking(mapper, tick),
             )
             predictions = [self.kriging(m).leave_one_out(ticking(mapper, tick)) for m in channels]
@@ -95,7 +101,8 @@ class Posterior:
                 trust = variance / (variance + beliefs.variance)
                 now = np.array([mean_db, mean_db + trust * (beliefs.level_db - mean_db)])
                 moved, before = float(np.sqrt(np.mean((now - before) ** 2))), now
-            if max(moved, regained) < _SETTLED_DB and rejudged < _SETTLED_SHARE:
+            self.unsettled_db = max(moved, regained)
+            if self.unsettled_db < _SETTLED_DB and rejudged < _SETTLED_SHARE:
                 break
         progress("Fitting", _MOST_ROUNDS, _MOST_ROUNDS)
 
@@ -175,11 +182,10 @@ class Posterior:
         wild[signal] |= screening.wild_spots(*(part[signal] for part in (*judged, beliefs.spot)))
         for rows, points in zip(beliefs.of_channel, self._points, strict=True):
             level_db = beliefs.level_db[rows] - self.gains.of(self.sensor[rows])
-            trusted = ~(wild | self._stuck[self.sensor])[rows]
+            trusted = ~(wild | self._stuck)[rows]
             wild[rows] &= ~screening.seconded(points, level_db, errors[rows], trusted)
-        working = ~self._stuck[self.sensor]
-        self.faulty = self._stuck | screening.faulty_sensors(wild & working, self.sensor)
-        wild |= self.faulty[self.sensor]
+        self.faulty = self._dead | screening.faulty_sensors(wild & ~self._stuck, self.sensor)
+        wild |= self._stuck | self.faulty[self.sensor]
         changed = float(np.mean(wild != self.wild))
         self.wild, self.errors_db = wild, errors
         return changed

@@ -5,14 +5,16 @@ a stop would show that the ground has no fading, and so make the whole map too s
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...core.support import extent_of
 from ...core.units import Array
 from .pooling import groups_of
 
-_STOP_OF_EXTENT = 0.005
-_FEWEST_SQUARES = 20
-_CROWDED = 8
+_RADIUS_OF_EXTENT = 0.01
+_FEWEST_FIXES = 8
+# Within twice the radius, a track has twice the fixes and open ground four times.
+_MOST_AROUND = 1.25
 _STEADY_DB = 2.0
 
 
@@ -22,23 +24,43 @@ def spots_of(
     """Each spot's place and first row, and each row's spot. Rows of one `kind` have one phi."""
     first, spot = groups_of(*positions.T, sensor)
     points = positions[first]
-    squares = np.floor((points - points.min(axis=0)) / (_STOP_OF_EXTENT * extent_of(points)))
-    square = groups_of(*squares.T, sensor[first])[1]
-    count = np.bincount(square)
-    is_stop = count > _CROWDED * np.median(count)
-    if len(count) < _FEWEST_SQUARES or not is_stop.any():
+    scaled = (points - points.min(axis=0)) / (_RADIUS_OF_EXTENT * extent_of(points))
+    # As a further coordinate, the sensor keeps its fixes out of the others' reach.
+    stop = _stop_of(np.column_stack([scaled, 10.0 * sensor[first]]))
+    if not stop.any():
         return points, first, spot
-    rows = np.flatnonzero(is_stop[square[spot]])
-    is_stop &= _spread_db(square[spot[rows]], kind[rows], level_db[rows], len(count)) < _STEADY_DB
-    centres = np.column_stack([np.bincount(square, axis) / count for axis in points.T])
-    points = np.where(is_stop[square, None], centres[square], points)
+    rows = np.flatnonzero(stop[spot])
+    stop[(_spread_db(stop[spot[rows]], kind[rows], level_db[rows]) >= _STEADY_DB)[stop]] = 0
+    count = np.maximum(np.bincount(stop), 1)
+    centres = np.column_stack([np.bincount(stop, axis) / count for axis in points.T])
+    points = np.where(stop[:, None] > 0, centres[stop], points)
     kept, merged = groups_of(*points.T, sensor[first])
     return points[kept], first[kept], merged[spot]
 
 
-def _spread_db(square: Array, kind: Array, level_db: Array, squares: int) -> Array:
-    """The standard deviation, in each square, of readings about the mean of their kind."""
-    group = groups_of(square, kind)[1]
+def _stop_of(fixes: Array) -> Array:
+    """For each fix, the number of its crowd, of radius 1 or 1/2 with few around it, or else 0."""
+    square = groups_of(*np.floor(fixes).T)[1]
+    count, stop = np.bincount(square), np.zeros(len(fixes), int)
+    crowded = np.argsort(-count, kind="stable")[: np.count_nonzero(count >= _FEWEST_FIXES / 2)]
+    if not len(crowded):
+        return stop
+    centres = np.column_stack([np.bincount(square, axis) / count for axis in fixes.T])[crowded]
+    tree = KDTree(fixes, balanced_tree=False)
+    within = {r: tree.query_ball_point(centres, r, return_length=True) for r in (0.5, 1, 2)}
+    crowds = []
+    for r in (0.5, 1):
+        alone = (within[r] >= _FEWEST_FIXES) & (within[2 * r] <= _MOST_AROUND * within[r])
+        crowds.extend(tree.query_ball_point(centres[alone], r))
+    for number, members in enumerate(crowds, 1):
+        # A crowd that spans several squares is found from each.
+        known = stop[members]
+        stop[members] = np.where(known > 0, known, known.max() or number)
+    return stop
+
+
+def _spread_db(stop: Array, kind: Array, level_db: Array) -> Array:
+    """The standard deviation, at each stop, of readings about the mean of their kind."""
+    group = groups_of(stop, kind)[1]
     deviations = level_db - (np.bincount(group, level_db) / np.bincount(group))[group]
-    rows = np.maximum(np.bincount(square, minlength=squares), 1)
-    return np.sqrt(np.bincount(square, deviations**2, squares) / rows)
+    return np.sqrt(np.bincount(stop, deviations**2) / np.maximum(np.bincount(stop), 1))

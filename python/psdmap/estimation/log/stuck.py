@@ -1,4 +1,4 @@
-"""Finds moving sensors that read one level wherever they go, as without an antenna.
+"""Finds where a moving sensor reads one level wherever it goes, as without an antenna.
 
 An estimated gain would excuse most of such a sensor's error, so it is looked for before the fit.
 """
@@ -13,38 +13,59 @@ from .tiles import scattered
 
 _FEWEST_SPOTS, _MOST_SPOTS = 10, 500
 _MOST_SENSORS = 100
-_FLAT_DB, _VARIED_DB = 1.0, 3.0
+_FLAT_DB, _VARIED_DB = 2.0, 3.0
 _LEAST_CONTRAST = 4.0
+_FLOOR_DB, _MOST_JUST_ABOVE, _LEAST_DROP_DB = 3.0, 0.25, 12.0
 
 
-def stuck_sensors(beliefs: Beliefs, evidence: Evidence, is_noise: Array, near_m: float) -> Array:
-    """For each sensor: are all its channels flat, where other sensors see one of them vary?"""
+def stuck_spots(beliefs: Beliefs, evidence: Evidence, is_noise: Array, near_m: float) -> Array:
+    """For each spot: is its sensor flat in all channels, where others see one of them vary?
+
+    That is asked of a sensor's whole track or, if it varies, of the part that lies on its floor.
+    """
     visits, sensor = np.bincount(evidence.sensor), evidence.sensor[beliefs.spot]
-    stuck, signals = np.zeros(len(visits), bool), np.flatnonzero(~is_noise)
+    stuck, is_signal = np.zeros(len(evidence.sensor), bool), ~is_noise[beliefs.channel]
     for k in np.argsort(-visits, kind="stable")[:_MOST_SENSORS]:
-        if not _FEWEST_SPOTS <= visits[k] < len(evidence.sensor):
+        if not _FEWEST_SPOTS <= visits[k] < len(stuck):
             continue
-        channels = (beliefs.of_channel[m] for m in signals)
-        owned = [(rows, sensor[rows] == k) for rows in channels if k in sensor[rows]]
-        if all(beliefs.level_db[rows][own].std() < _FLAT_DB for rows, own in owned):
-            stuck[k] = any(_contradicted(beliefs, evidence, *each, near_m) for each in owned)
+        own = np.flatnonzero((sensor == k) & is_signal)
+        channels = [own[beliefs.channel[own] == m] for m in np.unique(beliefs.channel[own])]
+        suspect, least_drop_db = evidence.sensor == k, -np.inf
+        if any(beliefs.level_db[rows].std() > _FLAT_DB for rows in channels):
+            least_drop_db = _LEAST_DROP_DB
+            for rows in channels:
+                suspect[beliefs.spot[rows]] &= _on_floor(beliefs.level_db[rows])
+        for rows in channels:
+            mine = rows[suspect[beliefs.spot[rows]]]
+            if len(mine) < _FEWEST_SPOTS:
+                continue
+            theirs = np.flatnonzero((beliefs.channel == beliefs.channel[mine[0]]) & (sensor != k))
+            drop_db = _drops_db(beliefs, evidence.points, mine, theirs, near_m)
+            varied_db = max(_VARIED_DB, _LEAST_CONTRAST * beliefs.level_db[mine].std())
+            if len(drop_db) and drop_db.std() > varied_db and np.median(drop_db) > least_drop_db:
+                stuck |= suspect
+                break
     return stuck
 
 
-def _contradicted(
-    beliefs: Beliefs, evidence: Evidence, rows: slice, own: Array, near_m: float
-) -> bool:
-    mine, theirs = rows.start + np.flatnonzero(own), rows.start + np.flatnonzero(~own)
+def _on_floor(level_db: Array) -> Array:
+    """The lowest levels, if they pile up apart from the rest."""
+    above_db = level_db - np.quantile(level_db, 0.02)
+    on_floor = above_db < _FLOOR_DB
+    just_above = ~on_floor & (above_db < 2 * _FLOOR_DB)
+    return on_floor & (just_above.sum() < _MOST_JUST_ABOVE * on_floor.sum())
+
+
+def _drops_db(beliefs: Beliefs, points: Array, mine: Array, theirs: Array, near_m: float) -> Array:
+    """How far my readings are under the nearest of theirs; empty if too few are near."""
     if not len(theirs):
-        return False
+        return np.zeros(0)
     mine = mine[scattered(len(mine), _MOST_SPOTS)]
-    tree = KDTree(evidence.points[beliefs.spot[theirs]])
-    distance, nearest = tree.query(evidence.points[beliefs.spot[mine]])
+    distance, nearest = KDTree(points[beliefs.spot[theirs]]).query(points[beliefs.spot[mine]])
     mine, theirs = mine[distance < near_m], theirs[nearest[distance < near_m]]
     if len(np.unique(theirs)) < _FEWEST_SPOTS:
-        return False
+        return np.zeros(0)
     expected_db = beliefs.level_db.copy()
     expected_db[mine] = beliefs.level_db[theirs]
     # A wide or open cell is flat without being wrong, so only what it rules out counts.
-    missed_db = beliefs.proven_errors_db(expected_db)[mine]
-    return bool(missed_db.std() > max(_VARIED_DB, _LEAST_CONTRAST * beliefs.level_db[mine].std()))
+    return -beliefs.proven_errors_db(expected_db)[mine]

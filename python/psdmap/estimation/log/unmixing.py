@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.units import Array, from_db, to_db
+from .clipped import ClippedBatch
 from .moments import tilted, within
 from .pooling import DB_PER_NEPER, Cells
 
@@ -31,9 +32,14 @@ class Unmixer:
 
     def __init__(self, cells: Cells, spot: Array, phi: Array, ceiling_db: Array) -> None:
         self.spots, starts, counts = np.unique(spot, return_index=True, return_counts=True)
-        self._batches = []
-        for count in np.unique(counts):
-            same = np.flatnonzero(counts == count)
+        self._batches: list[tuple[Array, _Batch | ClippedBatch]] = []
+        bounded = np.isin(self.spots, spot[np.isfinite(cells.upper)])
+        for count in np.unique(counts[~bounded]):
+            index = np.flatnonzero((counts == count) & ~bounded)
+            rows = starts[index, None] + np.arange(count)
+            self._batches.append((index, ClippedBatch.of(cells.lower[rows], phi[rows])))
+        for count in np.unique(counts[bounded]):
+            same = np.flatnonzero((counts == count) & bounded)
             pieces = -(-len(same) * (count + phi.shape[1]) // _VALUES_AT_ONCE)
             for index in np.array_split(same, min(pieces, len(same))):
                 rows = starts[index, None] + np.arange(count)
@@ -49,8 +55,8 @@ class Unmixer:
 
     def misfit_db(self) -> float:
         """By how much the median spot's cells miss the best powers, beyond their noise."""
-        misfits = [np.ravel(batch.misfit) for _, batch in self._batches]
-        return DB_PER_NEPER * float(np.median(np.concatenate(misfits))) ** 0.5 if misfits else 0.0
+        misfits = [misfit for _, batch in self._batches for misfit in np.ravel(batch.misfit)]
+        return DB_PER_NEPER * float(np.median(misfits)) ** 0.5 if misfits else 0.0
 
 
 @dataclass(eq=False)
@@ -158,7 +164,7 @@ def _limits(phi: Array, upper_db: Array) -> tuple[Array, Array]:
     tops = np.where(bounded, from_db(upper_db) / gain, 0)
     total = tops.sum(axis=1, keepdims=True)
     share = np.einsum("spm,sp->sm", phi, bounded / gain)
-    usual = total / np.maximum(bounded.sum(axis=1, keepdims=True), 1)
+    usual = total / bounded.sum(axis=1, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):
         most_db = np.where(share > 0, to_db(total / share) + _HEADROOM_DB, np.inf)
         return most_db, np.where(bounded, _MOST_MISFIT_SUM * np.maximum(usual / tops, 1), np.inf)
