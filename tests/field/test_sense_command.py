@@ -1,6 +1,7 @@
 """`gr-psdmap sense`. UHD and Soapy are mocked throughout: the real ones search the network."""
 
 import csv
+import gc
 import importlib.util
 import io
 import itertools
@@ -188,6 +189,10 @@ def test_a_hopping_radio_with_gps_maps_both_bands(cli, tmp_path, monkeypatch):
                     link.recv(1)
 
     class Paced(MockDevice):
+        def start(self):
+            gc.collect()
+            return True
+
         def work(self, *items):
             threading.Event().wait(0.001)
             return super().work(*items)

@@ -132,4 +132,5 @@ def sensing_graph(source: Any, node: Any, samples: float) -> Any:
     graph = gr.top_block("psdmap sense")
     limit = [] if math.isinf(samples) else [blocks.head(gr.sizeof_gr_complex, samples)]
     graph.connect(source, *limit, node)
+    graph.source = source  # GNU Radio does not keep a block that is written in Python alive.
     return graph
