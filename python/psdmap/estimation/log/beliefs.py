@@ -9,7 +9,7 @@ import numpy as np
 from ...core.units import Array, to_db
 from .evidence import Evidence
 from .moments import within
-from .pooling import OPEN_CELL_DB
+from .pooling import OPEN_CELL_DB, Cells
 from .unmixing import Unmixer
 
 _NARROW_CELL_DB = 2.0
@@ -93,13 +93,13 @@ class Beliefs:
 
     def cell_db(self, channel: int) -> float:
         """The usual width of the closed cells that bound this channel alone."""
-        cells = self._cells.take(self.channel[self._direct] == channel)
-        widths = (cells.upper - cells.lower)[np.isfinite(cells.upper - cells.lower)]
+        cells = self._cells_of(channel)
+        widths = (cells.upper - cells.lower)[~cells.is_open]
         return float(np.median(widths)) if len(widths) else 0.0
 
     def readable_db(self, channel: int) -> tuple[float, float]:
         """The usual levels under which this channel is not heard, and over which it is clipped."""
-        cells = self._cells.take(self.channel[self._direct] == channel)
+        cells = self._cells_of(channel)
         floors, tops = cells.upper[np.isinf(cells.lower)], cells.lower[np.isinf(cells.upper)]
         # Where other receivers read on, as they may, the levels beyond are known.
         read = cells.middle()[~cells.is_open]
@@ -107,6 +107,9 @@ class Beliefs:
             min(np.median(floors), read.min(initial=np.inf)) if len(floors) else -np.inf,
             max(np.median(tops), read.max(initial=-np.inf)) if len(tops) else np.inf,
         )
+
+    def _cells_of(self, channel: int) -> Cells:
+        return self._cells.take(self.channel[self._direct] == channel)
 
     def _posterior(self, mean_db: Array, variance: Array, steps: int) -> tuple[Array, Array]:
         moments, cells = np.array([mean_db, variance]), self._cells

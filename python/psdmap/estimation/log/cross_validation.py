@@ -50,15 +50,15 @@ def cross_validate(
     tally = ErrorTally(channels)
     for m, alone in enumerate(np.eye(len(channels))):
         own = np.flatnonzero((evidence.direct_channel == m) & tested[evidence.direct_spot])
-        errors = _beyond(
+        errors = _errors(
             predicted_db[slot[evidence.direct_spot[own]], m], evidence.direct.take(own)
         )
         tally.add(errors, np.broadcast_to(alone, (len(own), len(channels))))
     sums = np.flatnonzero(tested[evidence.mixed_spot])
     powers = evidence.phi[sums] * from_db(predicted_db[slot[evidence.mixed_spot[sums]]])
-    tally.add(_beyond(to_db(powers.sum(axis=1)), evidence.mixed.take(sums)), evidence.phi[sums])
+    tally.add(_errors(to_db(powers.sum(axis=1)), evidence.mixed.take(sums)), evidence.phi[sums])
     return tally.summary(folds)
 
 
-def _beyond(level_db: Array, cells: Cells) -> Array:
+def _errors(level_db: Array, cells: Cells) -> Array:
     return errors_from_cells(level_db, cells.lower, cells.upper)

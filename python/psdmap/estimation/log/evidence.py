@@ -137,14 +137,14 @@ def _coarse_bottoms(lower_db: Array, upper_db: Array) -> Array:
     Left open, it would let path loss run on to levels that no receiver reads.
     """
     bottom = np.flatnonzero(np.isinf(lower_db))
-    closed = np.flatnonzero(np.isfinite(upper_db - lower_db))
-    widths = (upper_db - lower_db)[closed]
-    if not len(bottom) or not len(closed) or np.median(widths) < _COARSE_CELL_DB:
+    widths = upper_db - lower_db
+    closed = np.flatnonzero(np.isfinite(widths))
+    if not len(bottom) or not len(closed) or np.median(widths[closed]) < _COARSE_CELL_DB:
         return lower_db
     closed = closed[np.argsort(lower_db[closed], kind="stable")]
     above = np.searchsorted(lower_db[closed], upper_db[bottom] - 1e-6)
     above = closed[np.minimum(above, len(closed) - 1)]
-    width = (upper_db - lower_db)[above]
+    width = widths[above]
     is_coarse = (width >= _COARSE_CELL_DB) & (np.abs(lower_db[above] - upper_db[bottom]) < 1e-3)
     result, depth_db = lower_db.copy(), np.maximum(_BOTTOM_CELLS * width, _LEAST_BOTTOM_DB)
     result[bottom] = np.where(is_coarse, upper_db[bottom] - depth_db, -np.inf)

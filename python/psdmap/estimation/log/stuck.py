@@ -24,12 +24,12 @@ def stuck_spots(beliefs: Beliefs, evidence: Evidence, is_noise: Array, near_m: f
     That is asked of a sensor's whole track or, if it varies, of the part that lies on its floor.
     """
     visits, sensor = np.bincount(evidence.sensor), evidence.sensor[beliefs.spot]
-    stuck, is_signal = np.zeros(len(evidence.sensor), bool), ~is_noise[beliefs.channel]
+    stuck, entries = np.zeros(len(evidence.sensor), bool), np.arange(len(sensor))
+    signals = [entries[beliefs.of_channel[m]] for m in np.flatnonzero(~is_noise)]
     for k in np.argsort(-visits, kind="stable")[:_MOST_SENSORS]:
         if not _FEWEST_SPOTS <= visits[k] < len(stuck):
             continue
-        own = np.flatnonzero((sensor == k) & is_signal)
-        channels = [own[beliefs.channel[own] == m] for m in np.unique(beliefs.channel[own])]
+        channels = [own for rows in signals if len(own := rows[sensor[rows] == k])]
         suspect, least_drop_db = evidence.sensor == k, -np.inf
         if any(beliefs.level_db[rows].std() > _FLAT_DB for rows in channels):
             least_drop_db = _LEAST_DROP_DB
@@ -39,7 +39,8 @@ def stuck_spots(beliefs: Beliefs, evidence: Evidence, is_noise: Array, near_m: f
             mine = rows[suspect[beliefs.spot[rows]]]
             if len(mine) < _FEWEST_SPOTS:
                 continue
-            theirs = np.flatnonzero((beliefs.channel == beliefs.channel[mine[0]]) & (sensor != k))
+            everyone = entries[beliefs.of_channel[beliefs.channel[mine[0]]]]
+            theirs = everyone[sensor[everyone] != k]
             drop_db = _drops_db(beliefs, evidence.points, mine, theirs, near_m)
             varied_db = max(_VARIED_DB, _LEAST_CONTRAST * beliefs.level_db[mine].std())
             if len(drop_db) and drop_db.std() > varied_db and np.median(drop_db) > least_drop_db:
