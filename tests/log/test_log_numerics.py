@@ -12,10 +12,10 @@ from gnuradio.psdmap.estimation.log.gp.covariance import Covariance
 from gnuradio.psdmap.estimation.log.gp.hyperparameters import MarginalLikelihood
 from gnuradio.psdmap.estimation.log.gp.kriging import Kriging
 from gnuradio.psdmap.estimation.log.gp.matern import MaternBlend
-from gnuradio.psdmap.estimation.log.gp.path_loss import PathLossTrend
 from gnuradio.psdmap.estimation.log.observations.intervals import Intervals
 from gnuradio.psdmap.estimation.log.observations.pooled import MixedObservations
 from gnuradio.psdmap.estimation.log.priors import GP, TILING
+from gnuradio.psdmap.estimation.log.trend.path_loss import PathLossTrend
 from ground_kit import ground, rms
 from scipy import stats
 from sklearn.gaussian_process import GaussianProcessRegressor

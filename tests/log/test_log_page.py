@@ -11,11 +11,11 @@ from gnuradio import psdmap
 from gnuradio.psdmap.estimation.log.fit import fit_log
 from gnuradio.psdmap.estimation.log.gp.covariance import COVARIANCE_KINDS, Covariance
 from gnuradio.psdmap.estimation.log.gp.matern import MaternBlend
-from gnuradio.psdmap.estimation.log.gp.path_loss import PathLossTrend
 from gnuradio.psdmap.estimation.log.gp.trend import TrendContext, TrendFit
 from gnuradio.psdmap.estimation.log.model import LogModel
 from gnuradio.psdmap.estimation.log.priors import ANISOTROPY, FADING, RANGE, VARIANCE
 from gnuradio.psdmap.estimation.log.rules import SCREENING, Rule
+from gnuradio.psdmap.estimation.log.trend.path_loss import PathLossTrend
 from ground_kit import SOURCES, ground, rms, survey
 
 PAGE = (Path(__file__).parents[2] / "docs" / "log-method.md").read_text(encoding="utf-8")

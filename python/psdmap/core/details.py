@@ -29,14 +29,29 @@ class Position(_Geographic):
     position: list[float]
 
 
-class TransmitterEntry(Position):
-    """A channel's transmitter. `known` is true if the band plan gave its place."""
+class _Antenna(TypedDict, total=False):
+    # Only of a sector antenna. The azimuth is clockwise from north, or from the y axis.
+    azimuth_deg: float
+    azimuth_std_deg: float
+    beamwidth_deg: float
+
+
+class TransmitterEntry(Position, _Antenna):
+    """One of a channel's transmitters. `known` is true if its place was given."""
 
     std_m: float
     covariance_m2: list[list[float]]
     path_loss_exponent: float
     chance: float
     known: bool
+
+
+class GroundTermEntry(TypedDict):
+    """The loss in dB that the readings show for each `unit` of a ground term, and its error."""
+
+    loss_db: float
+    std_db: float
+    unit: str
 
 
 class _Reason(TypedDict, total=False):
@@ -102,6 +117,8 @@ class Details(TypedDict, total=False):
     # Of the log method. Dictionaries are by channel, and `gain_offsets` by sensor.
     covariance: dict[str, dict[str, float]]
     transmitters: dict[str, TransmitterEntry]
+    all_transmitters: dict[str, list[TransmitterEntry]]  # The strongest first. Not in older maps.
+    ground: dict[str, GroundTermEntry]  # By term, if a terrain, buildings or walls were given.
     gain_offsets: dict[str, GainEntry]
     faulty_sensors: list[str]
     wild_readings: list[OutlierEntry]

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.errors import FitError, InputError
+from ...core.errors import FitError
 from ...core.measurements import Measurements
 from ...core.radio_map import RadioMap
 from ...core.support import reach_of
-from ...core.units import Array, Progress, no_progress
+from ...core.units import Progress, no_progress
 from ..settings import FitSettings
+from ..surroundings import surroundings_of
 from .channel_map import ChannelMap
 from .cross_validation import cross_validate
 from .field import LogField
@@ -47,11 +48,11 @@ def fit_log(
         raise TypeError("give the model by keyword: fit_log(data, model=LogModel(...))")
     settings = settings or FitSettings()
     model = _with_switches(model or LogModel(), settings)
-    known_positions = _known_positions(data)
+    surroundings = surroundings_of(data, settings)
     pooled = pool_measurements(data, settings.half_life_s, model.rules)
     with workers(settings.scheduler) as map_tiles:
         try:
-            fit = OuterLoop(pooled, known_positions, model).run(map_tiles, progress)
+            fit = OuterLoop(pooled, data.channels, surroundings, model).run(map_tiles, progress)
             error = cross_validate(
                 fit, data.channels, settings.validation_folds, map_tiles, progress
             )
@@ -61,6 +62,7 @@ def fit_log(
                 "at these sites"
             ) from cause
     details = describe(fit, data)
+    details["notes"] += surroundings.notes
     if error:
         details["cross_validation"] = error
     if settings.half_life_s:
@@ -85,17 +87,3 @@ def _channel_map(channel: ChannelFit) -> ChannelMap:
     kriging = channel.kriging
     reach_m = reach_of(kriging.points, GP.reach_of_range * kriging.covariance.range_m)
     return ChannelMap(kriging, channel.scaling, channel.limits, reach_m)
-
-
-def _known_positions(data: Measurements) -> list[Array | None]:
-    """Each channel's transmitter in the plan. One without a height gets the lowest reading's."""
-    known = data.bandplan.transmitters(data.channels, data.frame) if data.bandplan else {}
-    lowest = data.positions.min(axis=0)
-    for name, position in known.items():
-        if min(len(position), 2) != min(len(lowest), 2):
-            raise InputError(
-                f"the transmitter of channel {name} has {len(position)} coordinates, "
-                f"but the readings have {len(lowest)}"
-            )
-        known[name] = np.append(position, lowest[len(position) :])[: len(lowest)]
-    return [known.get(name) for name in data.channels]

@@ -4,26 +4,24 @@ The steps are numbered as in docs/log-method.md. Each takes the others' latest r
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...core.support import extent_of, reach_of
+from ...core.surroundings import Surroundings
 from ...core.units import Array, Progress
 from .faults.gains import GainEstimator
 from .faults.outliers import Residuals
 from .gaussian import Moments
 from .gp.hyperparameters import HyperparameterOptimizer, MarginalLikelihood, learning_blocks
 from .gp.kriging import Kriging
-from .gp.trend import TrendContext, TrendFit
 from .gp.variance_scaling import VarianceScaling
 from .gp.workers import MapFunction, ticking
 from .model import LogModel
 from .observations.pooled import PooledObservations
-from .priors import GP, LOOP, OUTLIERS, PATH_LOSS
+from .priors import GP, LOOP, OUTLIERS
 from .result import ChannelFit, LogFit
-from .subsample import farthest_point_sample
+from .trend.channels import ChannelTrends
 
 _ALL = slice(None)
 
@@ -32,11 +30,16 @@ class OuterLoop:
     """The changing state of one fit. Make it, and call `run` once.
 
     Args:
-        known_positions: for each channel, the (d,) place of its transmitter, or None.
+        names: of the channels.
+        surroundings: what is known of their transmitters and of the ground.
     """
 
     def __init__(
-        self, pooled: PooledObservations, known_positions: Sequence[Array | None], model: LogModel
+        self,
+        pooled: PooledObservations,
+        names: Sequence[str],
+        surroundings: Surroundings,
+        model: LogModel,
     ) -> None:
         self._pooled = pooled
         self._observations = model.observations(pooled, model.rules)
@@ -49,31 +52,26 @@ class OuterLoop:
         shows_gain[readings.spot[self._verdicts.is_left_out]] = False
         self._gains = GainEstimator(pooled.spots, shows_gain, model.rules)
 
-        points = pooled.spots.points
-        extent_m, reach_m = extent_of(points), reach_of(points)
-        self._optimizer = HyperparameterOptimizer(model.covariance, pooled.is_noise, extent_m)
+        self._trends = ChannelTrends(
+            make_model=model.trend,
+            names=names,
+            is_noise=pooled.is_noise,
+            first_levels_db=[self._first_level_db(m) for m in range(len(names))],
+            points=pooled.spots.points,
+            surroundings=surroundings,
+        )
+        self._optimizer = HyperparameterOptimizer(
+            model.covariance, pooled.is_noise, self._trends.extent_m
+        )
         self._blocks = [learning_blocks(readings.points[rows]) for rows in readings.of_channel]
-        self._trend_models = [
-            model.trend(
-                TrendContext(
-                    level_db=self._first_level_db(m),
-                    is_noise=bool(pooled.is_noise[m]),
-                    known_position=position,
-                    extent_m=extent_m,
-                    reach_m=reach_m,
-                )
-            )
-            for m, position in enumerate(known_positions)
-        ]
-        self._trends = [TrendFit(each.first_guess(points.shape[1])) for each in self._trend_models]
-        self._scalings = [VarianceScaling()] * len(known_positions)
+        self._scalings = [VarianceScaling()] * len(names)
         self._last_estimates_db: Array | None = None
 
     def run(self, map_tiles: MapFunction, progress: Progress) -> LogFit:
         """Go round until the predictions, the gains and the verdicts have all settled."""
         for number in range(LOOP.max_rounds):
             tick = partial(progress, "Fitting", number, LOOP.max_rounds)
-            self.learn_trends_and_hyperparameters(tick)
+            self.learn_trends_and_hyperparameters(map_tiles, tick)
             gain_step_db = self.estimate_gains(ticking(map_tiles, tick))
             predicted = self.predict_left_out(ticking(map_tiles, tick))
 
@@ -95,18 +93,15 @@ class OuterLoop:
         progress("Fitting", LOOP.max_rounds, LOOP.max_rounds)
         return self._result(move_db)
 
-    def learn_trends_and_hyperparameters(self, tick: Callable[[], None]) -> None:
+    def learn_trends_and_hyperparameters(
+        self, map_tiles: MapFunction, tick: Callable[[], None]
+    ) -> None:
         """Step 1. Infer each trend under the present covariance, then improve the covariances."""
         # Pseudo-observations that follow the map will change again, and are not worth a close fit.
         for _ in range(LOOP.max_passes if self._observations.is_fixed else 1):
-            likelihoods = []
-            for m, blocks in enumerate(self._blocks):
-                tick()
-                kriging = self._kriging(m)
-                sample = kriging.take(self._rows_for_trend(m, kriging))
-                self._trends[m] = sample.infer_trend(self._trend_models[m])
-                kriging = replace(kriging, trend=self._trends[m].trend)
-                likelihoods.append(MarginalLikelihood(kriging, blocks))
+            wide_blocks = [blocks[0] for blocks in self._blocks]
+            self._trends.learn(self._krigings(), wide_blocks, ticking(map_tiles, tick))
+            likelihoods = list(map(MarginalLikelihood, self._krigings(), self._blocks))
             start = self._optimizer.theta
             for _ in range(LOOP.max_newton_steps):
                 tick()
@@ -125,7 +120,7 @@ class OuterLoop:
 
     def predict_left_out(self, map_tiles: MapFunction) -> Moments:
         """Step 3. Each reading as its channel's other readings predict it, with its gain added."""
-        parts = [self._kriging(m).leave_one_out(map_tiles) for m in range(len(self._trends))]
+        parts = [kriging.leave_one_out(map_tiles) for kriging in self._krigings()]
         return Moments(
             mean=np.concatenate([part.mean for part in parts]) + self._gain_db(),
             variance=np.concatenate([part.variance for part in parts]),
@@ -156,8 +151,8 @@ class OuterLoop:
 
     def screen_trends(self) -> bool:
         """Step 5, in the first round. Set aside what may have misled a trend; true if any was."""
-        before, krigings = self._verdicts, [self._kriging(m) for m in range(len(self._trends))]
-        self._verdicts = self._screen.review_trends(before, krigings, self._trend_models)
+        before = self._verdicts
+        self._verdicts = self._screen.review_trends(before, self._krigings(), self._trends.models)
         return bool(np.any(self._verdicts.reason != before.reason))
 
     def update_observations(self, predicted: Moments) -> float:
@@ -177,6 +172,9 @@ class OuterLoop:
         before_db, self._last_estimates_db = self._last_estimates_db, estimates_db
         return np.inf if before_db is None else _rms(estimates_db - before_db)
 
+    def _krigings(self) -> list[Kriging]:
+        return [self._kriging(m) for m in range(len(self._scalings))]
+
     def _kriging(self, channel: int) -> Kriging:
         """A channel's Gaussian process as things stand."""
         rows = self._readings.of_channel[channel]
@@ -186,7 +184,7 @@ class OuterLoop:
             levels_db=self._observations.level_db[rows] - self._gain_db(rows),
             noise_variance=self._noise_variance(rows) + ignoring,
             covariance=self._optimizer.covariance(channel),
-            trend=self._trends[channel].trend,
+            trend=self._trends.fits[channel].trend,
         )
 
     def _gain_db(self, rows: slice = _ALL) -> Array:
@@ -198,16 +196,6 @@ class OuterLoop:
 
     def _errors_db(self, predicted: Moments) -> Array:
         return self._observations.level_db - predicted.mean
-
-    def _rows_for_trend(self, channel: int, kriging: Kriging) -> Array:
-        """The block that spans the ground and, in a tiled channel, more near the transmitter."""
-        rows, transmitter = self._blocks[channel][0], self._trends[channel].transmitter
-        if transmitter is None or not kriging.is_tiled:
-            return rows
-        distance_m = np.linalg.norm(kriging.points - transmitter.position, axis=1)
-        near = np.argsort(distance_m, kind="stable")[: len(distance_m) // PATH_LOSS.near_one_in]
-        near = near[farthest_point_sample(kriging.points[near], PATH_LOSS.near_readings)]
-        return np.union1d(rows, near)
 
     def _first_level_db(self, channel: int) -> float:
         """The median reading or, for a channel without any, the best upper bound."""
@@ -224,12 +212,12 @@ class OuterLoop:
         channels = tuple(
             ChannelFit(
                 kriging=self._kriging(m),
-                trend_model=self._trend_models[m],
-                transmitter=self._trends[m].transmitter,
+                trend_model=self._trends.models[m],
+                trend_fit=self._trends.fits[m],
                 scaling=self._scalings[m],
                 limits=self._observations.limits(m),
             )
-            for m in range(len(self._trends))
+            for m in range(len(self._scalings))
         )
         return LogFit(
             pooled=self._pooled,

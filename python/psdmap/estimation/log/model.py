@@ -7,11 +7,11 @@ from .ep.pseudo_observations import PseudoObservations
 from .faults.screen import FaultScreen, OutlierScreen
 from .gp.covariance import Covariance
 from .gp.matern import MaternBlend
-from .gp.path_loss import PathLossModel
 from .gp.trend import TrendContext, TrendModel
 from .observations.interface import ObservationModel
 from .observations.pooled import PooledObservations
 from .rules import ALL_RULES, Rule
+from .trend.path_loss import PathLossModel
 
 
 @dataclass(frozen=True)

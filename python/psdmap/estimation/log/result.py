@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .faults.gains import GainOffsets
 from .faults.screen import Verdicts
 from .gp.kriging import Kriging
-from .gp.trend import Transmitter, TrendModel
+from .gp.trend import TrendFit, TrendModel
 from .gp.variance_scaling import VarianceScaling
 from .observations.interface import ReadingIndex, ReceiverLimits
 from .observations.pooled import PooledObservations
@@ -18,12 +18,12 @@ class ChannelFit:
     Attributes:
         kriging: its process. Gains are removed, and a reading left out has a huge variance.
         trend_model: infers the trend again from other readings.
-        transmitter: None if none was looked for.
+        trend_fit: the posterior of its trend, with what that says of the transmitters.
     """
 
     kriging: Kriging
     trend_model: TrendModel
-    transmitter: Transmitter | None
+    trend_fit: TrendFit
     scaling: VarianceScaling
     limits: ReceiverLimits
 

@@ -25,10 +25,10 @@ from .channel_map import ChannelMap
 from .gp.covariance import COVARIANCE_KINDS, Covariance
 from .gp.kriging import Kriging
 from .gp.matern import MaternBlend
-from .gp.path_loss import PathLossTrend
 from .gp.trend import Trend
 from .gp.variance_scaling import VarianceScaling
 from .observations.interface import ReceiverLimits
+from .trend.path_loss import PathLossTrend
 
 _SCALING_COLUMNS = ("usual_db", "shift", "slope")
 _LIMITS_COLUMNS = ("repeat_variance", "cell_db", "lowest_db", "highest_db")

@@ -25,9 +25,9 @@ def describe(fit: LogFit, data: Measurements) -> Details:
     details: Details = {
         "covariance": {name: each.kriging.covariance.summary() for name, each in channels.items()},
         "transmitters": {
-            name: _transmitter_entry(each.transmitter, each.scaling, data)
+            name: _transmitter_entry(each.trend_fit.transmitter, each.scaling, data)
             for name, each in channels.items()
-            if each.transmitter and _is_listed(each.transmitter)
+            if each.trend_fit.transmitter and _is_listed(each.trend_fit.transmitter)
         },
         "gain_offsets": _gain_entries(fit, data),
         "faulty_sensors": [_sensor_name(data, sensor_id) for sensor_id in faulty_ids],

@@ -14,8 +14,8 @@ from scipy.special import stdtr
 
 from ...core.support import extent_of
 from ...core.units import Array
-from ..log.gp.path_loss import PathLossModel, PathLossTrend
 from ..log.gp.trend import TrendContext
+from ..log.trend.path_loss import PathLossModel, PathLossTrend
 from .levels import Levels, levels_of
 from .readings import Readings, evenly
 from .segments import Segment

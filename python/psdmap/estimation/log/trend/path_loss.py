@@ -18,9 +18,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from ....core.units import Array
+from ..gp.linalg import inverse_cholesky
+from ..gp.trend import Transmitter, TrendContext, TrendFit
 from ..priors import PATH_LOSS
-from .linalg import inverse_cholesky
-from .trend import Transmitter, TrendContext, TrendFit
 
 # The columns of a saved trend, before the position's. Their order is part of the map's format.
 _STORED_COLUMNS = ("offset_db", "exponent", "near_m", "floor_m", "plateau_m")

@@ -1,0 +1,31 @@
+"""From the band plan and the settings' files to the `Surroundings` of one fit."""
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.measurements import Measurements
+from ..core.surroundings import KnownTransmitter, Surroundings
+from .settings import FitSettings
+
+
+def surroundings_of(data: Measurements, settings: FitSettings) -> Surroundings:
+    """What is known besides these measurements, in their frame.
+
+    Raises:
+        InputError: a transmitter has the wrong number of coordinates.
+    """
+    return Surroundings(transmitters=_transmitters_of_plan(data))
+
+
+def _transmitters_of_plan(data: Measurements) -> dict[str, tuple[KnownTransmitter, ...]]:
+    """Each channel's transmitter in the plan. One without a height gets the lowest reading's."""
+    known = data.bandplan.transmitters(data.channels, data.frame) if data.bandplan else {}
+    lowest = data.positions.min(axis=0)
+    for name, position in known.items():
+        if min(len(position), 2) != min(len(lowest), 2):
+            raise InputError(
+                f"the transmitter of channel {name} has {len(position)} coordinates, "
+                f"but the readings have {len(lowest)}"
+            )
+        known[name] = np.append(position, lowest[len(position) :])[: len(lowest)]
+    return {name: (KnownTransmitter(position),) for name, position in known.items()}
