@@ -8,6 +8,8 @@ from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
+# The tests keep the cores busy themselves, and helper processes would not see what they patch.
+os.environ["PSDMAP_CORES"] = "1"
 
 
 @pytest.fixture(autouse=True)

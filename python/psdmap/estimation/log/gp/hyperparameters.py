@@ -29,6 +29,7 @@ from .covariance import Covariance
 from .kriging import Kriging
 from .linalg import add_to_diagonal, inverse_cholesky
 from .tiles import needs_tiles
+from .workers import MapFunction
 
 
 class Score(NamedTuple):
@@ -118,9 +119,12 @@ class HyperparameterOptimizer:
         self._last_step = np.zeros_like(self.theta)
         self._step_bound = np.full_like(self.theta, OPTIMIZER.max_step)
 
-    def step(self, likelihoods: Sequence[MarginalLikelihood]) -> float:
+    def step(
+        self, likelihoods: Sequence[MarginalLikelihood], map_tasks: MapFunction = map
+    ) -> float:
         """Move `theta` once, given each channel's likelihood, and return the longest move."""
-        scores = [each.score(self.covariance(m)) for m, each in enumerate(likelihoods)]
+        covariances = map(self.covariance, range(len(likelihoods)))
+        scores = list(map_tasks(MarginalLikelihood.score, likelihoods, covariances))
         step = self._bounded(self._newton_step(scores))
         self.theta = np.clip(
             self.theta + step,

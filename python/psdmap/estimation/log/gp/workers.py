@@ -1,6 +1,7 @@
-"""Who works on the tiles: this process, or a Dask cluster."""
+"""Who works through the tasks of a fit: this machine's cores, or a Dask cluster."""
 
 import itertools
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -10,9 +11,14 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ....core.errors import FitError, InputError
+from .helpers import helpers, usable_cores
 
 MapFunction = Callable[..., Iterator[Any]]
-"""Called as the built-in `map` is, with the same results in the same order."""
+"""Called as the built-in `map` is, with the same results in the same order.
+
+The function and its arguments are pickled, so a task should take 10 ms or more. It must change
+nothing but its result, and must not use a `MapFunction` itself.
+"""
 
 _TILES_PER_TASK = 32
 _TASKS_PER_THREAD = 3
@@ -21,8 +27,11 @@ _WAIT_FOR_WORKER_SECONDS = 60
 
 
 @contextmanager
-def workers(scheduler: str | None) -> Iterator[MapFunction]:
-    """A `map` that runs here or, given the address of a Dask scheduler, on its workers.
+def workers(scheduler: str | None = None) -> Iterator[MapFunction]:
+    """A `map` that runs on this machine or, given a Dask scheduler's address, on its workers.
+
+    Only the main thread gets all cores. Work in the background, such as a fusion centre's, leaves
+    the others to the sensors.
 
     Raises:
         InputError: Dask is not installed, or no scheduler answers.
@@ -31,7 +40,8 @@ def workers(scheduler: str | None) -> Iterator[MapFunction]:
     # The matrices are small, so BLAS threads would only take the sensors' cores.
     with threadpool_limits(1, "blas"):
         if scheduler is None:
-            yield map
+            cores = _own_cores()
+            yield partial(helpers().map, cores) if cores > 1 else map
             return
         try:
             import distributed
@@ -52,6 +62,11 @@ def workers(scheduler: str | None) -> Iterator[MapFunction]:
                 ) from error
 
 
+def expect_work() -> None:
+    """Let the other cores get ready now, if a large fit is sure to follow. It returns at once."""
+    helpers().start(_own_cores() - 1)
+
+
 def ticking(map_tiles: MapFunction, tick: Callable[[], None]) -> MapFunction:
     """The same `map`, calling `tick` before it hands on each result."""
 
@@ -61,6 +76,10 @@ def ticking(map_tiles: MapFunction, tick: Callable[[], None]) -> MapFunction:
             yield result
 
     return mapped
+
+
+def _own_cores() -> int:
+    return usable_cores() if threading.current_thread() is threading.main_thread() else 1
 
 
 def _on_cluster(
