@@ -40,10 +40,11 @@ class ChannelMap:
         variance += self._extrapolation_variance(positions)
         return Moments(mean_db, variance)
 
-    def is_known(self, positions: Array) -> Array:
+    def is_known(self, positions: Array, variance: Array | None = None) -> Array:
         """(n,): whether the ground belongs to a surveyed area, and the map is sure enough there.
 
-        Beside a reading it always is, even if that is only a bound.
+        Beside a reading it always is, even if that is only a bound. `variance` is that of
+        `predict` there, if the caller has it.
         """
         is_near = within_reach(self.kriging.points, positions, self.reach_m)
         if not self.knows_areas:
@@ -51,7 +52,10 @@ class ChannelMap:
         is_known = within_areas(self._areas, positions)
         is_beyond = is_known & ~is_near
         if is_beyond.any():
-            variance = self.predict(positions[is_beyond], with_variance=True).variance
+            if variance is None:
+                variance = self.predict(positions[is_beyond], with_variance=True).variance
+            else:
+                variance = variance[is_beyond]
             is_known[is_beyond] = variance < GP.max_known_std_db**2
         return is_known
 

@@ -34,7 +34,11 @@ class LogField:
 
     def supported(self, positions: Array) -> Array:
         """(n, M): whether the ground is known."""
-        return np.column_stack([channel.is_known(positions) for channel in self.channels])
+        variances: Sequence[Array | None] = [None] * len(self.channels)
+        if (last := self._last) is not None and np.array_equal(last[0], positions):
+            variances = last[1].variance.T
+        each = zip(self.channels, variances, strict=True)
+        return np.column_stack([channel.is_known(positions, own) for channel, own in each])
 
     def where_next(self, candidates: Array, count: int, channels: Sequence[int]) -> Array:
         """Indices of the candidates whose readings would most lower these channels' variance."""
