@@ -177,6 +177,30 @@ parameters:
     dtype: int
     default: '5000'
     hide: ${ 'part' if method == 'online' else 'all' }
+-   id: transmitters
+    label: Transmitters
+    category: Ground
+    dtype: file_open
+    default: ''
+    hide: ${ 'part' if method == 'log' or (method != 'online' and basis == 'path_loss') else 'all' }
+-   id: terrain
+    label: Terrain
+    category: Ground
+    dtype: file_open
+    default: ''
+    hide: ${ 'part' if method == 'log' else 'all' }
+-   id: buildings
+    label: Buildings
+    category: Ground
+    dtype: file_open
+    default: ''
+    hide: ${ 'part' if method == 'log' else 'all' }
+-   id: walls
+    label: Walls
+    category: Ground
+    dtype: file_open
+    default: ''
+    hide: ${ 'part' if method == 'log' else 'all' }
 
 asserts:
 - ${ refit_seconds >= 0 }
@@ -217,6 +241,10 @@ templates:
             estimate_gains=${estimate_gains},
             find_changes=${find_changes},
             scheduler=${scheduler} or None,
+            transmitters=${transmitters} or None,
+            terrain=${terrain} or None,
+            buildings=${buildings} or None,
+            walls=${walls} or None,
         % else:
             kernel='${kernel}',
         % if kernel != 'tps':
@@ -237,6 +265,7 @@ templates:
         % if basis == 'path_loss':
             path_loss_exponent=${path_loss_exponent},
             path_loss_delta=${path_loss_delta},
+            transmitters=${transmitters} or None,
         % endif
             nonnegative='${nonnegative}',
             solver='${solver}',
@@ -281,13 +310,19 @@ documentation: |-
 
     Dask Scheduler: the address of a cluster that shares large fits. Left empty, they run here.
 
+    Transmitters: a table of channel, position and, optionally, height_m, azimuth_deg and beamwidth_deg. It overrides the band plan's.
+
+    Terrain, Buildings: GeoTIFFs of the ground's height and of heights above it, in any projection. A surface model alone will do.
+
+    Walls: a table of segments x1,y1,x2,y2, or GeoJSON lines. Any of these four files that does not suit the reports is left out, with a note in the summary.
+
     Kernel, Kernel Width, Regularization: the paper's k, sigma^2 and lambda. None chooses by cross-validation; a list gives each channel its own.
 
     Channel Coupling: the correlation between channels, from 0 to 1, or a matrix.
 
     Loss: the distance outside a quantizer's cell, or its square.
 
-    Basis: a parametric part. Path loss is 1 / (delta + distance^exponent) from the band plan's transmitters. Your own is a table's file name, or a function of the positions.
+    Basis: a parametric part. Path loss is 1 / (delta + distance^exponent) from the known transmitters. Your own is a table's file name, or a function of the positions.
 
     Non-Negativity: penalises or forbids negative power at the sensors.
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# setup.sh run|test|parquet: brings the checkout's environment up to date. Each step is recorded
-# only once it has ended, so a set-up that was cut short goes on at the next run.
+# setup.sh run|test|parquet|terrain: brings the checkout's environment up to date. Each step is
+# recorded only once it has ended, so a set-up that was cut short goes on at the next run.
 set -euo pipefail
 
 purpose=$1
@@ -130,6 +130,8 @@ install_for_test() {
 
 install_for_parquet() { pip_install parquet; }
 
+install_for_terrain() { pip_install terrain; }
+
 install_for_blocks() { "$python" "$scripts/environment.py" show-blocks; }
 
 # Git Bash and its kin run this, but their Python is Windows's, whose environments are laid out
@@ -139,7 +141,7 @@ case $OSTYPE in
 esac
 lock
 discard_if_unsound
-for step in run blocks test parquet; do
+for step in run blocks test parquet terrain; do
     if [[ $step == run || $step == blocks || $step == "$purpose" ]] && ! is_done $step; then
         # Taken first, so that a list which changes meanwhile is not recorded as installed.
         sum=$(checksum $step)

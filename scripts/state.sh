@@ -7,6 +7,7 @@
 #   installing  there while pip works
 #   run, test   checksums of the dependency lists, written once those are installed
 #   parquet     the same for that extra, which is installed when a Parquet file is first mapped
+#   terrain     the same, when --terrain or --buildings is first given
 #   blocks      checksums of the block definitions, written once GRC has a copy
 
 venv=$root/.venv
@@ -17,7 +18,7 @@ checksum() {
     case $1 in
         run) cksum "$root/pyproject.toml" "$root"/scripts/{apt-run.txt,environment.py} ;;
         test) cksum "$root/pyproject.toml" "$root/scripts/apt-test.txt" ;;
-        parquet) cksum "$root/pyproject.toml" ;;
+        parquet | terrain) cksum "$root/pyproject.toml" ;;
         blocks) cksum "$root"/grc/*.yml 2>/dev/null || true ;;
     esac
 }

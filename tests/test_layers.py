@@ -42,8 +42,9 @@ def test_a_package_imports_only_those_below_it():
         if parts[0] == "psdmap" and parts[1] != file.parts[0]
         if HEIGHT.get(parts[1], -1) >= HEIGHT[file.parts[0]]
     }
-    # `BasisTable.read` opens a user's file, and imports the readers only when it is called.
-    assert upward == {"estimation/paper/basis/table.py imports readers"}
+    # These open or place a user's files, and import the readers only when there is one.
+    users = ("paper/basis/table.py", "settings.py", "surroundings.py")
+    assert upward == {f"estimation/{file} imports readers" for file in users}
 
 
 def file_of(parts):

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.radio_map import RadioMap
 from ..core.units import Progress, no_progress
-from ..estimation import FitSettings
+from ..estimation.settings import LiveFitSettings
 from ..export.descriptions import describe_result
 from ..fusion.engine import FusionEngine
 from ..fusion.intake import MAX_BACKLOG
@@ -43,7 +43,9 @@ class fusion_center(MessageSinkBlock):
         print_result: at the end, print the counts and where the result went. Companion does.
         progress: called as `progress(task, done, total)` during the final fit, on the block's
             thread. An exception that it raises cancels that fit.
-        options: `method` and the other fields of `FitSettings`.
+        options: `method` and the other fields of `FitSettings`, such as `transmitters`, `terrain`,
+            `buildings` and `walls`. Their files are checked now. If one does not suit the
+            readings, the map goes without it and has a note.
 
     Raises:
         InputError: a setting or the plan is wrong, the folder cannot be written, or another
@@ -73,7 +75,7 @@ class fusion_center(MessageSinkBlock):
         self._engine = FusionEngine(
             ChannelChoice(plan, generic_channels, learn_spectra),
             output_dir,
-            FitSettings.merged(None, options),
+            LiveFitSettings.merged(None, options),
             refit_seconds=refit_seconds,
             resume=resume,
             exclude_sensors=exclude_sensors,

@@ -27,10 +27,13 @@ _BATCH = (*_KERNEL, *_BASIS, "nonnegative", "solver", "validation_folds", "scree
 SWITCHES = ("screen_outliers", "estimate_gains", "find_changes")
 """The settings that are true or false. They are on by default."""
 
+SURROUNDINGS = ("transmitters", "terrain", "buildings", "walls")
+"""The settings that say what is known besides the readings. Each may be a file."""
+
 SETTINGS_OF = {
-    "log": ("validation_folds", "half_life_s", "scheduler", *SWITCHES),
-    "svm": (*_BATCH, "loss"),
-    "ridge": _BATCH,
+    "log": ("validation_folds", "half_life_s", "scheduler", *SWITCHES, *SURROUNDINGS),
+    "svm": (*_BATCH, "loss", "transmitters"),
+    "ridge": (*_BATCH, "transmitters"),
     "online": (*_KERNEL, "loss", "step_size", "step_schedule", "max_terms", "screen_outliers"),
 }
 """The methods, and the settings that each one uses. Any other must keep its default."""
@@ -60,7 +63,7 @@ class FitSettings:
             M x M covariance matrix.
         regularization: lambda: one number, or one for each channel.
         loss: "l1" or "l2": the distance outside the cell, or its square.
-        basis: the parametric part: "constant", "path_loss" (from the band plan's transmitters),
+        basis: the parametric part: "constant", "path_loss" (from the known transmitters),
             the path of a basis table, a `BasisTable`, a function, or a list of these. A function
             takes (n, d) positions to (n, J) values, which each channel weighs on its own, or to
             (n, M, J), the paper's B(x).
@@ -80,9 +83,16 @@ class FitSettings:
             tracks meet. Turn it off for sensors that are calibrated.
         find_changes: the log method looks for bursts, outages and steps, and maps each channel's
             latest level while on. If false, it takes every channel as steady.
+        transmitters: the path of a table of `channel`, a position and, optionally, `height_m`,
+            `azimuth_deg` and `beamwidth_deg`; or its rows, as dictionaries; or rows of a channel
+            and a position, which is (lat, lon) if the readings' are. It overrides the band plan.
+        terrain: the path of a GeoTIFF of the ground's height, or of a surface model.
+        buildings: the path of a GeoTIFF of heights above the ground, or of a surface model.
+        walls: the path of a table of segments or of GeoJSON lines; or (w, 4) rows of
+            x1, y1, x2, y2, which are lat1, lon1, lat2, lon2 if the readings are in degrees.
 
     Raises:
-        InputError: a value is wrong, or the method would ignore it.
+        InputError: a value is wrong, a file cannot be read, or the method would ignore it.
     """
 
     method: str = "log"
@@ -105,6 +115,10 @@ class FitSettings:
     screen_outliers: bool = True
     estimate_gains: bool = True
     find_changes: bool = True
+    transmitters: Any = None
+    terrain: Any = None
+    buildings: Any = None
+    walls: Any = None
 
     def __post_init__(self) -> None:
         put = partial(object.__setattr__, self)
@@ -130,6 +144,8 @@ class FitSettings:
         if self.validation_folds == 1:
             name = checked_name("validation_folds")
             raise InputError(f"{name} must be 0, for none, or at least 2")
+        for name in SURROUNDINGS:
+            put(name, _opened(name, getattr(self, name), self.method))
         self._refuse_what_would_be_ignored()
 
     @classmethod
@@ -176,12 +192,21 @@ class FitSettings:
         changed = [f.name for f in fields(self)[1:] if getattr(self, f.name) != f.default]
         for name in changed:
             refuse_if_unused(name, self.method)
-            if name.startswith("path_loss") and "path_loss" not in self.basis:
+            is_for_basis = name == "transmitters" and self.method != "log"
+            if (is_for_basis or name.startswith("path_loss")) and "path_loss" not in self.basis:
                 raise InputError(f"{checked_name(name)} needs the basis path_loss")
         if self.kernel == "tps" and self.kernel_width is not None:
             raise InputError(f"the kernel tps has no width: leave {option('kernel_width')} out")
         if self.kernel == "tps" and self.method == "online":
             raise InputError("the kernel tps needs method svm or ridge: online has no basis")
+
+
+class LiveFitSettings(FitSettings):
+    """The settings of a fusion centre.
+
+    Its survey is still to come, so a file that does not suit the readings so far gets a note where
+    it would otherwise be an error.
+    """
 
 
 def chosen_settings(given: Mapping[str, Any]) -> list[str]:
@@ -196,6 +221,17 @@ def refuse_if_unused(name: str, method: str) -> None:
     if name not in SETTINGS_OF[method]:
         users = " or ".join(other for other, used in SETTINGS_OF.items() if name in used)
         raise InputError(f"{checked_name(name)} is a setting of method {users}, not of {method}")
+
+
+def _opened(name: str, value: Any, method: str) -> Any:
+    """One of `SURROUNDINGS`. A file is read now, so that a bad one fails before the work."""
+    if value is None:
+        return None
+    refuse_if_unused(name, method)
+    # Against the layers, as in `BasisTable.read`: `readers` needs `estimation` to open saved maps.
+    from ..readers.surroundings.opening import opened
+
+    return opened(name, value)
 
 
 def _switch(name: str, value: Any) -> bool:

@@ -5,16 +5,29 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.measurements import Measurements
 from ..core.surroundings import KnownTransmitter, Surroundings
-from .settings import FitSettings
+from .settings import SURROUNDINGS, FitSettings, LiveFitSettings
 
 
 def surroundings_of(data: Measurements, settings: FitSettings) -> Surroundings:
     """What is known besides these measurements, in their frame.
 
     Raises:
-        InputError: a transmitter has the wrong number of coordinates.
+        InputError: a transmitter of the band plan has the wrong number of coordinates; or, except
+            in a fusion centre, a file of the settings does not suit the measurements.
     """
-    return Surroundings(transmitters=_transmitters_of_plan(data))
+    given = {name: getattr(settings, name) for name in SURROUNDINGS}
+    if all(source is None for source in given.values()):
+        return Surroundings(transmitters=_transmitters_of_plan(data))
+    from ..readers.surroundings.placing import placed
+
+    is_live = isinstance(settings, LiveFitSettings)
+    return placed(data, _transmitters_of_plan(data), is_live, **given)
+
+
+def sources_of(settings: FitSettings) -> dict[str, str]:
+    """The name of the file behind each of the `SURROUNDINGS` that was given."""
+    given = {name: getattr(settings, name) for name in SURROUNDINGS}
+    return {name: source.short_name for name, source in given.items() if source is not None}
 
 
 def _transmitters_of_plan(data: Measurements) -> dict[str, tuple[KnownTransmitter, ...]]:

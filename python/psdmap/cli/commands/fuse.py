@@ -9,6 +9,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.radio_map import RadioMap
+from ...estimation.settings import LiveFitSettings
 from ...export import describe_result
 from ...fusion.engine import FusionEngine
 from ...links.broker import Broker
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--output must name a folder")
     plan = None if args.bandplan is None else read_bandplan(args.bandplan)
     choice = ChannelChoice(plan, args.generic_channels, args.learn_spectra is not False)
-    settings = fit_settings(args)
+    settings = fit_settings(args, LiveFitSettings)
     link = Subscriber(Broker.at(args.broker, args.password_file, args.ca_file))
     centre = FusionEngine(
         choice,

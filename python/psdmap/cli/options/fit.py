@@ -7,6 +7,14 @@ from typing import Any
 from ...estimation import FitSettings
 from ...estimation.settings import CHOICES, chosen_settings, refuse_if_unused
 
+_SURROUNDINGS = {
+    "transmitters": "a table of channel, position and, optionally, height_m, azimuth_deg and "
+    "beamwidth_deg",
+    "terrain": "a GeoTIFF of the ground's height, or a surface model",
+    "buildings": "a GeoTIFF of heights above the ground, or a surface model",
+    "walls": "a table of segments x1,y1,x2,y2, or GeoJSON lines",
+}
+
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags. One that is not given stays None, so that `FitSettings` has the defaults."""
@@ -28,6 +36,8 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, help=purpose, dest=name, action="store_false", default=None)
 
     add("method", "the estimator; a flag that log does not use picks svm or online")
+    for name, purpose in _SURROUNDINGS.items():
+        add(name, purpose, metavar="FILE")
     add("half_life_s", "the log method forgets old readings at this rate", type=float, metavar="S")
     add("scheduler", "share a large log fit with this Dask cluster", metavar="ADDRESS")
     add_off_switch("screen_outliers", "leave out no reading and no sensor")
@@ -40,7 +50,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("loss", "the distance outside a quantizer's cell, or its square")
     add(
         "basis",
-        "a parametric part: constant, path_loss (from the band plan's transmitters) or a CSV "
+        "a parametric part: constant, path_loss (from the known transmitters) or a CSV "
         "table of your own functions; may be given again",
         action="append",
         metavar="NAME|FILE",
@@ -55,11 +65,11 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("max_terms", "the most sites that the online method remembers", type=int, metavar="I")
 
 
-def fit_settings(args: argparse.Namespace) -> FitSettings:
-    """The settings that the flags ask for."""
+def fit_settings(args: argparse.Namespace, kind: type[FitSettings] = FitSettings) -> FitSettings:
+    """The settings that the flags ask for, as this `kind`."""
     given = {field.name: getattr(args, field.name, None) for field in fields(FitSettings)}
     given = {name: value for name, value in given.items() if value is not None}
-    settings = FitSettings.merged(None, given)
+    settings = kind.merged(None, given)
     # `FitSettings` cannot tell a typed default, as in `--method ridge --loss l1`, from none.
     for name in chosen_settings(given):
         refuse_if_unused(name, settings.method)

@@ -1,0 +1,1 @@
+"""What a user knows besides the readings: transmitters, terrain, buildings and walls."""
