@@ -7,8 +7,10 @@ import pytest
 from gnuradio import psdmap
 from gnuradio.psdmap.export.grid import Grid
 from gnuradio.psdmap.export.pictures import draw_comparison
+from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.image import imread
+from matplotlib.image import BboxImage, imread
+from matplotlib.text import Text
 
 GREY = (212, 212, 212)
 
@@ -20,6 +22,13 @@ class Picture:
         self.titles = [panel.get_title() for panel in self.panels]
         self.legend = [text.get_text() for text in figure.legends[0].get_texts()]
         self.heading = figure.texts[0].get_text()
+        self.bars = []  # For each, its numbers and their heights.
+        for artist in figure.artists:
+            if isinstance(artist, BboxImage):
+                self.bars.append([])
+            elif isinstance(artist, Text) and artist.get_text()[-1].isdigit():
+                value = float(artist.get_text().replace("\N{MINUS SIGN}", "-"))
+                self.bars[-1].append((value, artist.get_position()[1]))
 
     def colour(self, panel, x, y):
         column, row = self.panels[panel].transData.transform((x, y)).astype(int)
@@ -28,8 +37,8 @@ class Picture:
 
 @pytest.fixture
 def draw(monkeypatch, tmp_path):
-    figures, save = [], Figure.savefig
-    monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: (figures.append(f), save(f, *a, **k)))
+    figures, render = [], Figure.draw
+    monkeypatch.setattr(Figure, "draw", lambda f, *a: (figures.append(f), render(f, *a)))
 
     def run(radio_map, *truth, **options):
         if truth:
@@ -104,8 +113,19 @@ def test_the_comparison_greys_the_estimate_on_unknown_ground(on_grid, ring_map, 
     picture = draw(ring_map, *truth)
     assert picture.titles[1].endswith("estimate") and picture.colour(1, 0, 0) == GREY
     assert (picture.colour(0, 0, 0) == GREY) != on_grid
-    truth_bar, estimate_bar = picture.panels[0].figure.axes[1:4:2]
-    assert truth_bar.get_ylim() == estimate_bar.get_ylim()
+    assert picture.bars[0] == picture.bars[1]
+
+
+@pytest.mark.parametrize("range_db", [(-83, -41), (-0.3, 0.3)])
+def test_a_colour_bar_has_its_numbers_beside_their_colours(range_db, ridge_map, draw):
+    picture = draw(ridge_map, cells=10, range_db=range_db)
+    box, (low, high) = picture.panels[0].bbox, range_db
+    assert len(picture.bars[0]) >= 3
+    for value, height in picture.bars[0]:
+        assert height == pytest.approx((value - low) / (high - low))
+        row = round(np.clip(box.y0 + height * box.height, box.y0 + 3, box.y1 - 3))
+        expected = colormaps["viridis"](height, bytes=True)[:3]
+        assert picture.pixels[row, round(box.x1) + 11] == pytest.approx(expected, abs=8)
 
 
 def test_a_transmitter_with_little_ground_is_framed_on_it(street_map, draw):

@@ -41,6 +41,12 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         scratch.unlink(missing_ok=True)
 
 
+def write_file(path: PathLike, content: bytes) -> None:
+    """Replace the file at `path` with one of this content."""
+    with replacing(path) as file:
+        file.write(content)
+
+
 @contextmanager
 def replacing_together(
     folder: Path, names: Sequence[str], dispensable: Sequence[str] = ()

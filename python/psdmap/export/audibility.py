@@ -55,7 +55,7 @@ class Audibility:
             # What was heard at the very nearest site counts, even if nowhere else.
             at_nearest = heard[nearest[::count]].tocsc()
             for k, member in enumerate(members):
-                own = votes[:, k]
-                often = own.indices[own.data > least[own.indices]]
-                beside = at_nearest[:, k].indices
-                yield int(member), np.union1d(often, beside), beside
+                own, beside = votes[:, k], at_nearest[:, k].indices
+                is_around = np.zeros(len(queries), bool)
+                is_around[own.indices[own.data > least[own.indices]]] = is_around[beside] = True
+                yield int(member), np.flatnonzero(is_around), beside

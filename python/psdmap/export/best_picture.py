@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.ndimage import distance_transform_edt
 
-from ..core.files import PathLike
+from ..core.files import PathLike, write_file
 from .best_server import BestServer, joined
 from .colours import LEVEL_COLOURS, level_scale, server_colours
 from .fonts import families_for
@@ -20,7 +20,7 @@ from .pictures import (
     draw_cells,
     mark_sites,
     paint_known,
-    save_figure,
+    png_of,
     underlay_of,
 )
 from .view import View
@@ -31,6 +31,11 @@ _LABEL_LETTERS = 17  # A MAC address.
 
 
 def draw_best_server(view: View, path: PathLike) -> None:
+    """Write `best_server_png`."""
+    write_file(path, best_server_png(view))
+
+
+def best_server_png(view: View) -> bytes:
     """Each channel's ground in a colour of its own, and the level that it has there."""
     whole = view.best_grid()
     areas = area_grids(view, whole, MAX_AREAS)
@@ -58,7 +63,7 @@ def draw_best_server(view: View, path: PathLike) -> None:
             figure.colour_bar(right, levels, view.unit)
             mark_sites(figure, panel, view.radio_map.sites, faint=True)
         title = f"Best server of {len(best.names)} channels"
-        save_figure(figure, path, view.radio_map, view.unit, title, areas_left_out(view, areas))
+        return png_of(figure, view.radio_map, view.unit, title, areas_left_out(view, areas))
 
 
 def _label(panel: Axes, grid: Grid, best: BestServer, k: int, name: str) -> None:

@@ -1,7 +1,6 @@
 """The best server: at each place, the channel with the highest level."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,8 @@ from ..core.radio_map import RadioMap, probabilistic_field, unheard_channels
 from ..core.text import spreadsheet_text
 from ..core.units import Array, Progress, no_progress
 from .audibility import Audibility
-from .sampling import Cells, points_at_once
+from .samples import Sample
+from .sampling import Cells, channel_alone, points_at_once
 
 BEST_COLUMNS = ("best_channel", "best_db")
 _CHANNELS_AT_A_PLACE = 64  # As many as a scan may hear; it sets how many places are taken at once.
@@ -91,8 +91,13 @@ class BestServerFinder:
         if self._field:
             self._audibility = Audibility([self._field.readings(m).points for m in self._columns])
 
-    def at(self, points: Array, everywhere: bool) -> BestServer:
-        """The best server at (n, d) points. `everywhere` asks for a guess on unknown ground too."""
+    def at(
+        self, points: Array, everywhere: bool, samples: Mapping[str, Sample] | None = None
+    ) -> BestServer:
+        """The best server at (n, d) points. `everywhere` asks for a guess on unknown ground too.
+
+        The channels that have `samples` at these points are not evaluated again.
+        """
         best = BestServer(self.names, np.full(len(points), -1), np.full(len(points), -np.inf))
         if self._field is None:
             rows = np.flatnonzero(self._map.supported(points).any(axis=1) | everywhere)
@@ -103,36 +108,60 @@ class BestServerFinder:
             unknown = []
             for k, rows, beside in self._audibility.candidates(points):
                 if len(rows):
-                    is_known = self._alone(k).supported(points[rows])[:, 0]
-                    self._offer(best, k, points, rows[is_known])
-                    unknown.append((k, rows[~is_known], np.setdiff1d(beside, rows[is_known])))
+                    name = self.names[k]
+                    rival = _Rival(k, channel_alone(self._map, name), (samples or {}).get(name))
+                    is_known = rival.is_known(points, rows)
+                    rival.offer(best, points, rows[is_known])
+                    beside = np.setdiff1d(beside, rows[is_known], assume_unique=True)
+                    unknown.append((rival, rows[~is_known], beside))
             is_open = best.server < 0
-            for k, rows, beside in unknown:
+            for rival, rows, beside in unknown:
                 # At the rim of the known ground, a channel must not win by its longer reach alone.
-                self._offer(best, k, points, beside[~is_open[beside]])
+                rival.offer(best, points, beside[~is_open[beside]])
                 if everywhere:
-                    self._offer(best, k, points, rows[is_open[rows]])
+                    rival.offer(best, points, rows[is_open[rows]])
         best.level_db[best.server < 0] = np.nan
         return best
 
-    def over(self, cells: Cells, everywhere: bool, progress: Progress = no_progress) -> BestServer:
+    def over(
+        self,
+        cells: Cells,
+        everywhere: bool,
+        progress: Progress = no_progress,
+        samples: Mapping[str, Sample] | None = None,
+    ) -> BestServer:
         """The best server at the centres of these cells, found a part at a time."""
         step, parts = points_at_once(_CHANNELS_AT_A_PLACE), []
         if self._field is None:
             step = points_at_once(len(self._map.channels))
         for start in range(0, cells.size, step):
-            parts.append(self.at(cells.centres(start, start + step), everywhere))
+            rows = slice(start, start + step)
+            own = {name: sample.take(rows) for name, sample in (samples or {}).items()}
+            parts.append(self.at(cells.centres(start, start + step), everywhere, own))
             progress("Finding the best server", min(start + step, cells.size), cells.size)
         return joined(parts)
 
-    def _offer(self, best: BestServer, k: int, points: Array, rows: Array) -> None:
-        if len(rows):
-            level_db = self._alone(k).power_db(points[rows])[:, 0]
-            is_higher = level_db > best.level_db[rows]
-            best.server[rows[is_higher]], best.level_db[rows[is_higher]] = k, level_db[is_higher]
 
-    def _alone(self, k: int) -> RadioMap:
-        assert self._field
-        m, whole = self._columns[k], self._map
-        field = self._field.only(m)
-        return replace(whole, channels=(self.names[k],), field=field, floor=whole.floor[[m]])
+class _Rival(NamedTuple):
+    """A channel that competes at some points: its number, its map, and any sample of it there."""
+
+    number: int
+    alone: RadioMap
+    sample: Sample | None
+
+    def is_known(self, points: Array, rows: Array) -> Array:
+        if self.sample:
+            return self.sample.is_known[rows]
+        return self.alone.supported(points[rows])[:, 0]
+
+    def offer(self, best: BestServer, points: Array, rows: Array) -> None:
+        """Make it the best in those of the rows where it is higher."""
+        if not len(rows):
+            return
+        if self.sample:
+            level_db = self.sample.level_db[rows]
+        else:
+            level_db = self.alone.power_db(points[rows])[:, 0]
+        is_higher = level_db > best.level_db[rows]
+        best.server[rows[is_higher]] = self.number
+        best.level_db[rows[is_higher]] = level_db[is_higher]

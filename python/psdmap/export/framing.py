@@ -87,11 +87,14 @@ def grids_of(view: View, name: str, whole: Grid, areas: list[AreaGrid]) -> tuple
 def framed_layers(view: View, mosaics: Mapping[str, Mosaic], everywhere: bool) -> Iterator[Layer]:
     """The layer of each channel on its cells, in order. Those on equal cells are made together."""
     names: dict[Mosaic, list[str]] = {}
+    samples = {name: view.samples.on(name, mosaic.parts) for name, mosaic in mosaics.items()}
     for name, mosaic in mosaics.items():
-        names.setdefault(mosaic, []).append(name)
+        if samples[name] is None:
+            names.setdefault(mosaic, []).append(name)
     made = {each: layers(view.radio_map, each, own, everywhere) for each, own in names.items()}
-    for done, mosaic in enumerate(mosaics.values(), 1):
-        yield next(made[mosaic])
+    for done, (name, mosaic) in enumerate(mosaics.items(), 1):
+        sample = samples[name]
+        yield sample.layer(name, everywhere) if sample else next(made[mosaic])
         view.progress("Drawing", done, len(mosaics))
 
 

@@ -50,6 +50,8 @@ class Grid:
         ground = points[:, :2]
         low, high = ground.min(axis=0), ground.max(axis=0)
         whole_low, whole_high = np.reshape(self.extent, (2, 2)).T
+        if np.any(high - low > _MAX_FRAMED_SHARE * (whole_high - whole_low)):
+            return self
         sides = high - low + 2 * reaches * reach_of(ground)
         share = float(np.max(sides / (whole_high - whole_low)))
         if share > _MAX_FRAMED_SHARE:
@@ -69,6 +71,11 @@ class Grid:
     def size(self) -> int:
         """The number of cells."""
         return self.shape[0] * self.shape[1]
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Equal for grids with the same cells."""
+        return self.shape, self.extent, self.height
 
     @property
     def step(self) -> float:

@@ -1,17 +1,20 @@
 """A PNG of equal panels. No pyplot, so any thread may draw."""
 
+import io
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
-from ..core.files import PathLike, replacing
 from .background.picture import Placed
+from .colour_bar import add_colour_bar
 from .fonts import families_for
 from .grid import Grid
 
@@ -19,6 +22,7 @@ from .grid import Grid
 _LEFT, _TOP, _FOOT = 0.95, 0.45, 1.05
 _BESIDE, _ABOVE = 0.72, 0.36
 _MIN_WIDTH = 7.6
+_DPI = 100
 _LEGEND_ROW, _LEGEND_COLUMNS = 0.21, 4
 # matplotlib's font and text caches are shared and not safe for two threads.
 _DRAWING = threading.Lock()
@@ -35,7 +39,7 @@ def drawing() -> Iterator[None]:
 
 def new_figure(width: float, height: float) -> Figure:
     """A figure of this size in inches, at 100 pixels an inch."""
-    figure = Figure(figsize=(width, height), dpi=100)
+    figure = Figure(figsize=(width, height), dpi=_DPI)
     FigureCanvasAgg(figure)
     return figure
 
@@ -111,6 +115,8 @@ class PanelFigure:
         panel = self._figure.add_axes(self._box(slot, 0, self._width))
         panel.set_title(title, fontsize=9.5, y=1, pad=4, family=families_for(title))
         panel.tick_params(labelsize=8)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_label_coords(0, 0)  # It has no label, so spare the search for a free place.
         panel.set_xlim(extent[:2])
         if self.grid.y is None:
             panel.xaxis.set_major_locator(round_ticks(5))
@@ -133,12 +139,10 @@ class PanelFigure:
     def colour_bar(self, slot: Slot, image: Any, unit: str) -> None:
         """The scale of a panel's image, to its right."""
         box = self._box(slot, self._width + 0.06, 0.11)
-        bar = self._figure.colorbar(image, self._figure.add_axes(box), ticks=round_ticks(6))
-        bar.ax.set_title(unit, fontsize=8, y=1, pad=4, loc="left")
-        bar.ax.tick_params(labelsize=8, length=2, pad=2)
+        add_colour_bar(self._figure, box, image, round_ticks(6), unit)
 
-    def save(self, path: PathLike, title: str, across: str, up: str) -> None:
-        """Label the figure, add the legend and write the file."""
+    def png(self, title: str, across: str, up: str) -> bytes:
+        """Label the figure, add the legend and give the file's content."""
         width, height = self._size
         text = self._figure.text
         text(0.5, 1 - 0.25 / height, title, ha="center", va="center", size=11)
@@ -151,8 +155,11 @@ class PanelFigure:
         self._figure.legend(
             handles, labels, loc="lower center", ncol=columns, prop=font, frameon=False
         )
-        with replacing(path) as file:
-            self._figure.savefig(file, format="png")
+        self._figure.canvas.draw()
+        # Without alpha, this level gives a smaller file than `savefig` in a third of the time.
+        image = Image.fromarray(np.asarray(self._figure.canvas.buffer_rgba())).convert("RGB")
+        image.save(file := io.BytesIO(), "png", compress_level=4, dpi=(_DPI, _DPI))
+        return file.getvalue()
 
     def _box(self, slot: Slot, offset: float, width: float) -> tuple[float, float, float, float]:
         left = self._left + slot.column * (self._width + self._beside) + offset

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from ..core.bandplan import NOISE
-from ..core.files import PathLike
+from ..core.files import PathLike, write_file
 from ..core.radio_map import RadioMap
 from ..core.text import counted
 from ..core.units import Array
@@ -25,13 +25,12 @@ from .grid import Grid
 from .panels import PanelFigure, Slot, drawing, literal
 from .sampling import Layer, has_std, layers, strongest, thinned, transmitters
 from .sureness import LEAST_OPACITY, filled, opacity_of, outline_of
-from .view import View
+from .view import ALL_CHANNELS_UP_TO, View
 
 MAX_AREAS = 4
 _MAX_DEFAULT_CELLS = 140
 _MAX_VALUES = 100_000
 _MAX_CELLS = 1000
-_ALL_CHANNELS_UP_TO = 24
 _STRONGEST_SHOWN = 12
 _UNDERLAY_PIXELS = 1000  # About twice a panel's.
 _MAX_MARKS = 5000
@@ -147,7 +146,7 @@ def _cells(channels: int) -> int:
 
 def _shown(radio_map: RadioMap, names: list[str], areas: int = 1) -> list[str]:
     areas = max(areas, 1) if radio_map.dimensions > 1 else 1
-    all_fit = len(names) * areas <= _ALL_CHANNELS_UP_TO
+    all_fit = len(names) * areas <= ALL_CHANNELS_UP_TO
     return names if all_fit else strongest(radio_map, names, _STRONGEST_SHOWN // areas)
 
 
@@ -312,18 +311,15 @@ def _save(
     end: str = "",
 ) -> None:
     which = f": the {shown} strongest of {channels} channels" if shown < channels else ""
-    save_figure(
-        figure, path, radio_map, unit, f"Power by the {radio_map.method} method", which + end
-    )
+    title = f"Power by the {radio_map.method} method"
+    write_file(path, png_of(figure, radio_map, unit, title, which + end))
 
 
-def save_figure(
-    figure: PanelFigure, path: PathLike, radio_map: RadioMap, unit: str, title: str, end: str = ""
-) -> None:
-    """Write the figure with the map's axes, under `title`, the height of any cut, and `end`."""
+def png_of(figure: PanelFigure, radio_map: RadioMap, unit: str, title: str, end: str = "") -> bytes:
+    """The figure with the map's axes, under `title`, the height of any cut, and `end`."""
     frame = radio_map.frame
     if figure.grid.height is not None:
         title += f", at a height of {figure.grid.height:g} m"
     across = f"metres east of longitude {frame.lon:.5f}" if frame else "x (m)"
     up = f"metres north of latitude {frame.lat:.5f}" if frame else "y (m)"
-    figure.save(path, title + end, across, f"power ({unit})" if figure.grid.y is None else up)
+    return figure.png(title + end, across, f"power ({unit})" if figure.grid.y is None else up)

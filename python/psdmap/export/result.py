@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
@@ -29,9 +30,18 @@ def write_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str, An
     """
     from .pictures import draw_map  # matplotlib takes long to import, and `query` needs none
 
+    with staged_result(folder, radio_map, summary) as picture:
+        draw_map(View.of(radio_map, summary), picture)
+
+
+@contextmanager
+def staged_result(
+    folder: PathLike, radio_map: RadioMap, summary: Mapping[str, Any]
+) -> Iterator[Path]:
+    """As `write_result`, for a caller who draws the picture, at the path that this gives."""
     with replacing_together(writable_folder(folder), _FILES, dispensable=["map.png"]) as staged:
+        yield staged / "map.png"
         radio_map.save(staged / "map.npz")
-        draw_map(View.of(radio_map, summary), staged / "map.png")
         write_summary(staged, radio_map, summary)
 
 

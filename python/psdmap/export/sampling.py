@@ -1,6 +1,6 @@
 """A map's levels as they are published: a channel at a time, and NaN on unknown ground."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -74,18 +74,15 @@ def sample(radio_map: RadioMap, points: Array, names: Sequence[str], everywhere:
             return np.arange(len(points))
         return np.flatnonzero(part.supported(points).any(axis=1))
 
-    field = probabilistic_field(radio_map)
-    if field is None:
+    if not has_std(radio_map):
         (level_db,) = values
         if len(rows := known_rows(radio_map)):
             level_db[:, rows] = radio_map.power_db(points[rows])[:, wanted].T
         level_db[np.isin(names, unheard_channels(radio_map))] = np.nan
         return values
     level_db, std_db = values
-    for k, (name, m) in enumerate(zip(names, wanted, strict=True)):
-        alone = replace(
-            radio_map, channels=(name,), field=field.only(m), floor=radio_map.floor[[m]]
-        )
+    for k, name in enumerate(names):
+        alone = channel_alone(radio_map, name)
         if name not in unheard_channels(radio_map) and len(rows := known_rows(alone)):
             # The standard deviation first, because the field then has the level as well.
             std_db[k, rows] = np.ravel(alone.std_db(points[rows]))
@@ -93,20 +90,18 @@ def sample(radio_map: RadioMap, points: Array, names: Sequence[str], everywhere:
     return values
 
 
-def known_cells(radio_map: RadioMap, cells: Mapping[str, Cells]) -> Iterator[Array]:
-    """For each channel in turn, whether each of its cells is known."""
-    field, shared = probabilistic_field(radio_map), {}
-    step = points_at_once(1 if field else len(radio_map.channels))
-    for name, own in cells.items():
-        parts = (own.centres(start, start + step) for start in range(0, own.size, step))
-        if field:
-            alone = field.only(radio_map.channels.index(name))
-            is_known = np.concatenate([alone.supported(points)[:, 0] for points in parts])
-        else:
-            if own not in shared:
-                shared[own] = np.concatenate([radio_map.supported(p).any(axis=1) for p in parts])
-            is_known = shared[own]
-        yield is_known & (name not in unheard_channels(radio_map))
+def channel_alone(radio_map: RadioMap, name: str) -> RadioMap:
+    """The map of one channel, for a method with an uncertainty."""
+    field, m = probabilistic_field(radio_map), radio_map.channels.index(name)
+    assert field
+    return replace(radio_map, channels=(name,), field=field.only(m), floor=radio_map.floor[[m]])
+
+
+def known_cells(radio_map: RadioMap, cells: Cells) -> Array:
+    """Whether each cell is known for any channel."""
+    step = points_at_once(len(radio_map.channels))
+    parts = (cells.centres(start, start + step) for start in range(0, cells.size, step))
+    return np.concatenate([radio_map.supported(points).any(axis=1) for points in parts])
 
 
 def points_at_once(channels: int) -> int:

@@ -19,17 +19,19 @@ from ..core.units import Array, Progress, no_progress
 from .background.picture import Background, surroundings
 from .best_server import BestServer, BestServerFinder, competitors
 from .grid import Grid
+from .samples import Samples
 from .sampling import measured_channels
 from .tiles import Tiles
 
 DEFAULT_CELLS = 300
+BEST_SERVER_CELLS = 160
+ALL_CHANNELS_UP_TO = 24  # Of more, a picture shows the strongest.
 MAX_CELLS = 4000
 # Two 32-bit bands of so many values still fit in a classic TIFF, which ends at 4 GB.
 MAX_VALUES = 400_000_000
 _MIN_CELLS = 8
 # In reaches of a reading. The first that cuts off no known ground is used.
 _FRAME_MARGINS = (1.2, 1.8, 3.0, 6.0)
-_BEST_SERVER_CELLS = 160
 _MAX_BEST_SERVER_CELLS = 1000
 _MAX_LEVELS = 100
 _MIN_RANGE_DB = 0.1
@@ -52,6 +54,7 @@ class View:
     range_db: tuple[float, float] | None = None
     tiles: Tiles | None = None
     background: Background | None = None
+    samples: Samples = field(default_factory=Samples, repr=False)
     _best_servers: dict[Any, BestServer] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -165,14 +168,15 @@ class View:
 
     def best_grid(self) -> Grid:
         """The grid of the best server in a picture or a report."""
-        return self.grid(_BEST_SERVER_CELLS, _MAX_BEST_SERVER_CELLS)
+        return self.grid(BEST_SERVER_CELLS, _MAX_BEST_SERVER_CELLS)
 
     def best_server(self, grid: Grid) -> BestServer:
         """The best server on a grid. It is kept, as a picture and a report show the same."""
-        key = grid.shape, grid.extent, grid.height
-        if key not in self._best_servers:
-            self._best_servers[key] = self.finder.over(grid, self.everywhere, self.progress)
-        return self._best_servers[key]
+        if grid.key not in self._best_servers:
+            samples = self.samples.of_all(self.channels, [grid])
+            best = self.finder.over(grid, self.everywhere, self.progress, samples)
+            self._best_servers[grid.key] = best
+        return self._best_servers[grid.key]
 
     @cached_property
     def finder(self) -> BestServerFinder:

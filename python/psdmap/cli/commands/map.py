@@ -3,8 +3,10 @@
 import argparse
 import io
 import logging
+import os
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +14,10 @@ from ...core.errors import InputError
 from ...core.files import writable_folder
 from ...core.notes import warnings_of
 from ...estimation import FitSettings, fit
-from ...export import describe_result, write_result
+from ...estimation.log.gp.workers import expect_work
+from ...export import describe_result
 from ...export.background.picture import background_of
-from ...export.extras import write_report_and_best_server
+from ...export.extras import write_whole_result
 from ...export.tiles import tiles_of
 from ...export.view import View
 from ...journal.writer import kept_from_centres
@@ -25,6 +28,7 @@ from ..options.fit import add_fit_options, fit_settings
 from ..options.inputs import add_input_options, read_options
 from ..progress import ProgressBar
 
+_LARGE_BYTES = 200_000
 _log = logging.getLogger(__name__)
 
 
@@ -55,6 +59,8 @@ def _map_into(folder: Path, args: argparse.Namespace, settings: FitSettings) -> 
     background = background_of(args.background, args.corners)
     if background and any(background.is_file(folder / n) for n in ("map.png", "best_server.png")):
         raise InputError(f"{args.background}: the result would replace it; give it another name")
+    if settings.method == "log" and _is_large(args.inputs):
+        expect_work()
     with ProgressBar() as progress:
         inputs = read_inputs(args.inputs, progress=progress, **read_options(args))
         if background:
@@ -67,15 +73,19 @@ def _map_into(folder: Path, args: argparse.Namespace, settings: FitSettings) -> 
         summary = {"fit_seconds": time.perf_counter() - started, **inputs.summary}
     for note in warnings_of(radio_map.details):
         _log.warning("%s", note)
-    write_result(folder, radio_map, summary)
     with ProgressBar() as progress:
         view = View.of(radio_map, summary, progress=progress, tiles=tiles, background=background)
-        extras = write_report_and_best_server(folder, view, inputs.measurements)
+        extras = write_whole_result(folder, view, inputs.measurements)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
     print(describe_result(folder, radio_map, summary))
     for what, path in extras.items():
         print(f"{what + ':':<11}{path}")
+
+
+def _is_large(paths: Sequence[str]) -> bool:
+    """Whether the fit will probably last long enough to repay starting on other cores."""
+    return sum(os.path.getsize(path) for path in paths if os.path.isfile(path)) > _LARGE_BYTES
 
 
 def _suited_to(inputs: Inputs, settings: FitSettings, args: argparse.Namespace) -> FitSettings:

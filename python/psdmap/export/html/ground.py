@@ -1,17 +1,18 @@
 """The page's cells: the map's guess in each, whether it is known, and the edge of what is."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from ...core.radio_map import duty_of
+from ...core.radio_map import duty_of, unheard_channels
 from ...core.units import Array
 from ..best_server import joined
 from ..colours import level_scale, server_colours, std_scale
 from ..framing import Mosaic, area_grids, framed_layers, grids_of
 from ..grid import Grid
-from ..sampling import known_cells
+from ..sampling import has_std, known_cells
 from ..sureness import opacity_of, outline_of
 from ..view import View
 from .packing import hundredths, packed
@@ -26,14 +27,27 @@ def cells_of(grid: Grid) -> dict[str, Any]:
     return {"rows": grid.shape[0], "columns": grid.shape[1], "extent": grid.extent}
 
 
-def channel_entries(view: View, whole: Grid) -> Iterator[dict[str, Any]]:
-    """For each channel, its cells and their values."""
+def sample_for_page(view: View, whole: Grid) -> dict[str, tuple[Mosaic, tuple[Grid, ...]]]:
+    """Each channel's cells, and those of its grids that can be known.
+
+    If the method has an uncertainty, the view has samples of them afterwards.
+    """
     areas, backdrop = area_grids(view, whole), _backdrop(whole)
     grids = {name: grids_of(view, name, whole, areas) for name in view.channels}
     mosaics = {n: Mosaic(own if own == (whole,) else (*own, backdrop)) for n, own in grids.items()}
-    masks = known_cells(view.radio_map, {name: Mosaic(own) for name, own in grids.items()})
-    for layer, is_known in zip(framed_layers(view, mosaics, everywhere=True), masks, strict=True):
-        mosaic, parts = mosaics[layer.name], grids[layer.name]
+    if has_std(view.radio_map):
+        view.samples.take(view.radio_map, {n: m.parts for n, m in mosaics.items()}, view.progress)
+    return {name: (mosaics[name], grids[name]) for name in view.channels}
+
+
+def channel_entries(view: View, whole: Grid) -> Iterator[dict[str, Any]]:
+    """For each channel, its cells and their values."""
+    cells, known = sample_for_page(view, whole), cache(partial(known_cells, view.radio_map))
+    for layer in framed_layers(view, {name: own for name, (own, _) in cells.items()}, True):
+        mosaic, parts = cells[layer.name]
+        sample = view.samples.on(layer.name, parts)
+        is_known = sample.is_known if sample else known(Mosaic(parts))
+        is_known = is_known & (layer.name not in unheard_channels(view.radio_map))
         is_known = np.pad(is_known, (0, mosaic.size - len(is_known)))
         stds_db = [None] * len(mosaic.parts) if layer.std_db is None else mosaic.split(layer.std_db)
         sites = view.sites_of(layer.name)
@@ -61,12 +75,16 @@ def best_server_entry(view: View) -> dict[str, Any]:
     on_parts = joined([view.best_server(part) for part in parts])
     is_known = on_parts.server >= 0
     if view.everywhere:
-        is_known = view.finder.over(Mosaic(tuple(parts)), False).server >= 0
+        samples = view.samples.of_all(view.channels, parts)
+        is_known = view.finder.over(Mosaic(tuple(parts)), False, samples=samples).server >= 0
     spare = (0, mosaic.size - len(is_known))
     server = np.pad(on_parts.server, spare, constant_values=-1)
     level_db = np.pad(on_parts.level_db, spare)
     if len(rest := np.flatnonzero(server < 0)):
-        _, server[rest], level_db[rest] = view.finder.over(_Some(mosaic, rest), True)
+        samples = view.samples.of_all(view.channels, mosaic.parts)
+        samples = {name: sample.take(rest) for name, sample in samples.items()}
+        guess = view.finder.over(_Some(mosaic, rest), True, samples=samples)
+        _, server[rest], level_db[rest] = guess
     # The servers of the known ground keep the colours that they have in the picture.
     ranked = on_parts.by_area()
     guessed = [k for k in np.unique(server[server >= 0]).tolist() if k not in ranked]

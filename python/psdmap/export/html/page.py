@@ -16,7 +16,7 @@ import numpy as np
 
 from ... import __version__
 from ...core.bandplan import NOISE, BandPlan
-from ...core.files import PathLike, replacing
+from ...core.files import PathLike, write_file
 from ...core.geography import GeoFrame
 from ...core.measurements import Measurements
 from ...core.radio_map import RadioMap, shape_of
@@ -61,9 +61,19 @@ _NEAR_THE_CUT = 0.05  # In 3-D, dots are shown within this fraction of the range
 
 def write_page(view: View, path: PathLike, measurements: Measurements | None = None) -> None:
     """Write the page. Its dots show `measurements` if given, and else what the map kept of them."""
-    page = render_page(view, measurements)
-    with replacing(path) as file:
-        file.write(page)
+    write_file(path, render_page(view, measurements))
+
+
+def page_cells(channels: int) -> int:
+    """The default cells along the longer side of an area."""
+    return min(_MAX_CELLS, math.isqrt(_MAX_VALUES // channels))
+
+
+def page_grid(view: View) -> Grid:
+    """The grid over all the page's ground."""
+    if view.radio_map.dimensions == 1:
+        return view.grid(min(_MAX_CELLS * 3, _MAX_VALUES // len(view.channels)))
+    return view.grid(page_cells(len(view.channels)))
 
 
 def render_page(view: View, measurements: Measurements | None = None, addition: str = "") -> bytes:
@@ -91,10 +101,8 @@ def render_page(view: View, measurements: Measurements | None = None, addition: 
 
 
 def _data(view: View, measurements: Measurements | None) -> dict[str, Any]:
-    radio_map, names = view.radio_map, view.channels
-    grid = view.grid(min(_MAX_CELLS, math.isqrt(_MAX_VALUES // len(names))))
-    if grid.y is None:
-        grid = view.grid(min(_MAX_CELLS * 3, _MAX_VALUES // len(names)))
+    radio_map, names, grid = view.radio_map, view.channels, page_grid(view)
+    entries = list(channel_entries(view, grid))  # First, as the best server uses their samples.
     most = min(_MAX_DOTS_PER_CHANNEL, _MAX_DOTS // len(names))
     located, timeline = transmitters(radio_map), Timeline(radio_map, measurements)
     areas = area_grids(view, grid)
@@ -125,7 +133,7 @@ def _data(view: View, measurements: Measurements | None) -> dict[str, Any]:
                 "source": located.get(entry["name"]),
             }
             for entry, readings in zip(
-                channel_entries(view, grid),
+                entries,
                 readings_of(radio_map, names, measurements),
                 strict=True,
             )
