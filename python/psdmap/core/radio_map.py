@@ -1,9 +1,6 @@
-"""A fitted map, and the file that it is saved in."""
+"""A fitted map, and what can be asked of it."""
 
 import copy
-import dataclasses
-import io
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
@@ -14,27 +11,45 @@ from scipy.special import ndtr
 
 from . import checks
 from .areas import areas_of, within_areas
-from .bandplan import NOISE, BandPlan
-from .channel import Channel
+from .bandplan import NOISE
 from .details import Details, TransmitterEntry
 from .errors import InputError
-from .field import Field, ProbabilisticField
+from .field import Field
 from .files import PathLike, replacing
-from .geography import GeoFrame
-from .measurements import Measurements, as_positions, sole_channel
-from .occupancy import Occupancy
-from .spectra import Shape, Spectra
+from .map_archive import packed, unpacked
+from .map_parts import (
+    MapParts,
+    duty_of,
+    floor_of,
+    occupancy_of,
+    probabilistic_field,
+    shape_of,
+    unheard_channels,
+    with_details,
+    with_spectra,
+)
+from .map_spectra import in_channels, noise_bandwidth_hz, unit_spectra
+from .measurements import Measurements, as_positions
 from .support import lattice_over
-from .text import listed
 from .units import Array, to_db
 
-FORMAT_VERSION = 1
+__all__ = [
+    "RadioMap",
+    "duty_of",
+    "floor_of",
+    "level_while_on_db",
+    "probabilistic_field",
+    "shape_of",
+    "unheard_channels",
+    "with_details",
+    "with_spectra",
+]
+
 _MAX_NEXT = 500
-_FIELD_PREFIX = "field."
 
 
 @dataclass(frozen=True, eq=False)
-class RadioMap:
+class RadioMap(MapParts):
     """Power per channel, PSD and SNR at any position.
 
     Positions are (n, d) arrays in metres, or one position. A map of geographic readings has a
@@ -53,16 +68,6 @@ class RadioMap:
             Its `notes` are sentences for the user, such as what the data left undetermined.
         spectra: for a map of reports, what they said of the spectra.
     """
-
-    method: str
-    channels: tuple[str, ...]
-    field: Field
-    sites: Array
-    floor: Array
-    frame: GeoFrame | None = None
-    bandplan: BandPlan | None = None
-    details: Details = dataclasses.field(default_factory=Details)
-    spectra: Spectra | None = None
 
     @classmethod
     def fitted_to(
@@ -111,8 +116,8 @@ class RadioMap:
         """
         points, field = self._points(positions), probabilistic_field(self)
         std_db = self.field.std_db(points)
-        if field and (is_unread := self._occupancy.is_unread(field, points)).any():
-            doubt_db = self._occupancy.shielding_std_db(self.power_db(points))
+        if field and (is_unread := occupancy_of(self).is_unread(field, points)).any():
+            doubt_db = occupancy_of(self).shielding_std_db(self.power_db(points))
             std_db = np.hypot(field.std_db(points), is_unread * doubt_db)
         if std_db is None or self.spectra is None:
             return std_db
@@ -123,7 +128,7 @@ class RadioMap:
         points = self._points(positions)
         heard = np.array([name not in unheard_channels(self) for name in self.channels])
         if field := probabilistic_field(self):
-            return field.supported(points) & heard & ~self._occupancy.is_unread(field, points)
+            return field.supported(points) & heard & ~occupancy_of(self).is_unread(field, points)
         return within_areas(areas_of(self.sites), points)[:, None] & heard
 
     def chance_above(self, positions: ArrayLike, level_db: float) -> Array:
@@ -139,7 +144,7 @@ class RadioMap:
         if std_db is None:
             raise self._needs_log("a probability")
         if_on = ndtr((self.power_db(positions) - level_db) / std_db)
-        return self._occupancy.chance_above(level_db, if_on)
+        return occupancy_of(self).chance_above(level_db, if_on)
 
     def duty(self, positions: ArrayLike) -> Array:
         """(n, M) at `positions`: the share of the time that each channel is on.
@@ -147,14 +152,16 @@ class RadioMap:
         It is 1 for a channel that was never seen to switch, even if it holds only noise. The log
         method's levels are those while on. A channel has one duty everywhere.
         """
-        return np.tile(self._occupancy.duty, (len(self._points(positions)), 1))
+        return np.tile(occupancy_of(self).duty, (len(self._points(positions)), 1))
 
     def transmitters(self) -> dict[str, TransmitterEntry]:
         """The transmitter of each channel whose levels fall off from one place, by channel.
 
         Each has a `position` in metres (and `latlon`, on a geographic map), that position's `std_m`
         and `covariance_m2`, the `path_loss_exponent`, the `chance` that there is such a place, and
-        whether it was `known` from the band plan. The result is a copy.
+        whether it was `known` beforehand. A sector antenna adds `azimuth_deg`, clockwise from north
+        or from the y axis, `azimuth_std_deg` and `beamwidth_deg`. Of several transmitters on a
+        channel this is the strongest. The result is a copy.
 
         Raises:
             InputError: the map is not of the log method.
@@ -162,6 +169,16 @@ class RadioMap:
         if "transmitters" not in self.details:
             raise self._needs_log("locating a transmitter")
         return copy.deepcopy(self.details["transmitters"])
+
+    def all_transmitters(self) -> dict[str, list[TransmitterEntry]]:
+        """By channel, every transmitter, the strongest first. Each is as in `transmitters`.
+
+        Raises:
+            InputError: the map is not of the log method.
+        """
+        if "all_transmitters" in self.details:
+            return copy.deepcopy(self.details["all_transmitters"])
+        return {name: [entry] for name, entry in self.transmitters().items()}
 
     def where_next(
         self,
@@ -207,17 +224,7 @@ class RadioMap:
             InputError: the map has no band plan.
         """
         frequencies = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
-        plan, unheard = self._plan("a PSD"), unheard_channels(self)
-        shapes = np.zeros((len(self.channels), len(frequencies)))
-        for m, name in enumerate(self.channels):
-            if name == NOISE:
-                is_counted = self._noise_is_known() | ~self._in_channels(frequencies)
-                shapes[m] = is_counted / self._noise_bandwidth_hz(plan)
-            elif name in unheard:
-                low, high = plan.channel(name).edges_hz
-                shapes[m, (frequencies > low) & (frequencies < high)] = np.nan
-            else:
-                shapes[m] = shape_of(self, name).psd(frequencies)
+        shapes = unit_spectra(self, frequencies, self._noise_is_known())
         return np.maximum(self.power(positions), 0.0) @ shapes
 
     def psd_is_measured(self, frequency_hz: ArrayLike) -> Array:
@@ -227,7 +234,7 @@ class RadioMap:
         of files knows its channels and, if it has a noise channel, the floor between them.
         """
         frequencies = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
-        is_measured = self._noise_is_known() | self._in_channels(frequencies)
+        is_measured = self._noise_is_known() | in_channels(self, frequencies)
         return is_measured & self.spectra.is_measured(frequencies) if self.spectra else is_measured
 
     def snr_db(self, positions: ArrayLike) -> Array:
@@ -246,7 +253,7 @@ class RadioMap:
         if self.bandplan is None:
             return ratio
         edges = [self.bandplan.channel(name).edges_hz for name in self.channels if name != NOISE]
-        return ratio - to_db(np.diff(edges).ravel() / self._noise_bandwidth_hz(self.bandplan))
+        return ratio - to_db(np.diff(edges).ravel() / noise_bandwidth_hz(self.bandplan))
 
     def save(self, path: PathLike) -> None:
         """Write the map to `path` as a versioned .npz file without pickle, atomically."""
@@ -255,20 +262,7 @@ class RadioMap:
 
     def to_bytes(self) -> bytes:
         """The content of the file that `save` writes."""
-        header = {
-            "method": self.method,
-            "channels": self.channels,
-            "field": self.field.kind,
-            "frame": self.frame and [self.frame.lat, self.frame.lon],
-            "bandplan": self.bandplan and self.bandplan.to_dict(),
-            "details": dict(self.details),
-            "spectra": self.spectra and self.spectra.to_dict(),
-        }
-        arrays: dict[str, Any] = {_FIELD_PREFIX + k: v for k, v in self.field.to_arrays().items()}
-        arrays.update(version=FORMAT_VERSION, header=json.dumps(header))
-        file = io.BytesIO()
-        np.savez_compressed(file, sites=self.sites, floor=self.floor, **arrays)
-        return file.getvalue()
+        return packed(self)
 
     @classmethod
     def from_arrays(
@@ -285,29 +279,7 @@ class RadioMap:
         Raises:
             InputError: the map is of a newer release.
         """
-        if int(arrays["version"]) != FORMAT_VERSION:
-            raise InputError(
-                f"map version {arrays['version']} is unknown; this release reads {FORMAT_VERSION}"
-            )
-        header = json.loads(str(arrays["header"]))
-        if header["field"] not in field_kinds:
-            raise InputError(f"maps of the kind {header['field']!r} need a newer release")
-        own = {
-            name.removeprefix(_FIELD_PREFIX): arrays[name]
-            for name in arrays
-            if name.startswith(_FIELD_PREFIX)
-        }
-        return cls(
-            method=header["method"],
-            channels=tuple(header["channels"]),
-            field=field_kinds[header["field"]](own),
-            sites=arrays["sites"],
-            floor=arrays["floor"],
-            frame=header["frame"] and GeoFrame(*header["frame"]),
-            bandplan=header["bandplan"] and BandPlan.from_dict(header["bandplan"]),
-            details=header["details"],
-            spectra=header.get("spectra") and Spectra.from_dict(header["spectra"]),
-        )
+        return cls(**vars(unpacked(arrays, field_kinds)))
 
     def _points(self, positions: ArrayLike) -> Array:
         one_point = np.ndim(positions) == 0 or (np.ndim(positions) == 1 and self.dimensions > 1)
@@ -319,15 +291,6 @@ class RadioMap:
             )
         return points
 
-    @property
-    def _occupancy(self) -> Occupancy:
-        return Occupancy(self.channels, self.details.get("activity", {}))
-
-    def _in_channels(self, frequency_hz: Array) -> Array:
-        channels = [c for c in self._plan("a PSD").channels if c.name in self.channels]
-        low, high = np.reshape([channel.edges_hz for channel in channels], (-1, 2)).T[:, :, None]
-        return ((frequency_hz >= low) & (frequency_hz <= high)).any(axis=0)
-
     def _noise_is_known(self) -> bool:
         """If it is not, its level is only an upper bound, and the channels include their noise."""
         if NOISE not in self.channels:
@@ -337,21 +300,6 @@ class RadioMap:
 
     def _needs_log(self, purpose: str) -> InputError:
         return InputError(f"{purpose} needs a map of the log method, and this is of {self.method}")
-
-    def _plan(self, purpose: str) -> BandPlan:
-        if self.bandplan is None:
-            raise InputError(f"{purpose} needs the channels' spectra: fit the map with a band plan")
-        return self.bandplan
-
-    @staticmethod
-    def _noise_bandwidth_hz(plan: BandPlan) -> float:
-        low, high = plan.span_hz
-        return plan.noise_bandwidth_hz or high - low
-
-
-def probabilistic_field(radio_map: RadioMap) -> ProbabilisticField | None:
-    """The map's field if its method has an uncertainty, and otherwise None."""
-    return radio_map.field if isinstance(radio_map.field, ProbabilisticField) else None
 
 
 def level_while_on_db(radio_map: RadioMap, positions: ArrayLike) -> Array:
@@ -364,53 +312,3 @@ def level_while_on_db(radio_map: RadioMap, positions: ArrayLike) -> Array:
     if probabilistic_field(radio_map) is None and np.any(duty < 1):
         raise radio_map._needs_log("the level of a channel that is on only at times")
     return np.where(duty > 0, radio_map.power_db(positions), np.nan)
-
-
-def duty_of(radio_map: RadioMap, name: str) -> float:
-    """The share of the time that a channel is on."""
-    return radio_map._occupancy.duty_of(name)
-
-
-def with_details(radio_map: RadioMap, more: Details) -> RadioMap:
-    """The map with these details too. Their notes come before its own."""
-    details: Details = {**radio_map.details, **more}
-    if "notes" in more:
-        details["notes"] = [*more["notes"], *radio_map.details.get("notes", ())]
-    return dataclasses.replace(radio_map, details=details)
-
-
-def with_spectra(radio_map: RadioMap, spectra: Spectra) -> RadioMap:
-    """The map with these spectra, whose notes come before its own."""
-    notes = list(spectra.notes)
-    if spectra.unheard:
-        notes.insert(
-            0,
-            f"No filter listened to {listed(spectra.unheard)}, so that is unknown everywhere. Give "
-            "the sensors this band plan, or tune one there.",
-        )
-    more: Details = {"spectra": spectra.summary(), "notes": notes}
-    return with_details(dataclasses.replace(radio_map, spectra=spectra), more)
-
-
-def shape_of(radio_map: RadioMap, name: str) -> Shape | Channel:
-    """A channel's learned spectrum, or else its declared one."""
-    learned = radio_map.spectra.shapes if radio_map.spectra else {}
-    return learned.get(name) or radio_map._plan("a PSD").channel(name)
-
-
-def unheard_channels(radio_map: RadioMap) -> Sequence[str]:
-    """The channels that no filter listened to."""
-    return radio_map.spectra.unheard if radio_map.spectra else ()
-
-
-def floor_of(data: Measurements) -> Array:
-    """10 dB under a channel's weakest own reading; 30 dB under all, if it is only seen in sums."""
-    gain = np.abs(data.phi).sum(axis=1)
-    level = np.where(np.isfinite(data.upper), data.upper, data.lower)
-    usable = (level > 0) & (gain > 0)
-    if not usable.any():
-        return np.full(len(data.channels), np.finfo(float).tiny)
-    level = level[usable] / gain[usable]
-    channel = sole_channel(data.phi)[usable]
-    own_levels = (level[channel == m] for m in range(len(data.channels)))
-    return np.array([own.min() / 10 if len(own) else level.min() / 1e3 for own in own_levels])
