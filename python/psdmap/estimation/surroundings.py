@@ -1,5 +1,7 @@
 """From the band plan and the settings' files to the `Surroundings` of one fit."""
 
+from typing import Any
+
 import numpy as np
 
 from ..core.errors import InputError
@@ -24,10 +26,11 @@ def surroundings_of(data: Measurements, settings: FitSettings) -> Surroundings:
     return placed(data, _transmitters_of_plan(data), is_live, **given)
 
 
-def sources_of(settings: FitSettings) -> dict[str, str]:
-    """The name of the file behind each of the `SURROUNDINGS` that was given."""
+def given_details(settings: FitSettings) -> dict[str, Any]:
+    """What a map's details record of the `SURROUNDINGS` that were given: their files' names."""
     given = {name: getattr(settings, name) for name in SURROUNDINGS}
-    return {name: source.short_name for name, source in given.items() if source is not None}
+    files = {name: source.short_name for name, source in given.items() if source is not None}
+    return {"given_files": files} if files else {}
 
 
 def _transmitters_of_plan(data: Measurements) -> dict[str, tuple[KnownTransmitter, ...]]:

@@ -9,6 +9,7 @@ from ..core.notes import HIDDEN_NOISE_NOTE
 from ..core.radio_map import RadioMap, duty_of
 from ..core.summary import Summary
 from ..core.text import listed, plural
+from .transmitters import transmitters_of
 
 NOT_ONE_FIELD = "a channel may mix several transmitters or floors; see the warning"
 _MAX_NAMES = 8
@@ -24,6 +25,10 @@ def describe_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str,
         f"Fit:       {radio_map.method}, {sites} {plural(sites, 'site')}, "
         f"{counts['fit_seconds']:.1f} s",
     ]
+    if files := given_files(radio_map):
+        lines.append(f"Given:     {', '.join(f'{what} ({name})' for what, name in files.items())}")
+    if several := _several_transmitters(radio_map):
+        lines.append(f"Several:   {several}")
     if HIDDEN_NOISE_NOTE in radio_map.details.get("notes", ()):
         lines.append("Noise:     only an upper bound; each channel's level includes its own")
     if error := describe_error(radio_map):
@@ -31,6 +36,17 @@ def describe_result(folder: PathLike, radio_map: RadioMap, summary: Mapping[str,
     elif counts.get("mixtures"):
         lines.append(f"Unchecked: {NOT_ONE_FIELD}")
     return "\n".join([*lines, f"Map:       {Path(folder) / 'map.png'}"])
+
+
+def given_files(radio_map: RadioMap) -> Mapping[str, str]:
+    """The name of each file of transmitters, terrain, buildings or walls that the fit was given."""
+    return cast(Mapping[str, Any], radio_map.details).get("given_files", {})
+
+
+def _several_transmitters(radio_map: RadioMap) -> str:
+    located = transmitters_of(radio_map).items()
+    counts = [f"{len(each)} transmitters in {name}" for name, each in located if len(each) > 1]
+    return listed(counts)
 
 
 def describe_counts(summary: Summary) -> Iterator[tuple[str, str]]:

@@ -12,6 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.image import imsave
 from matplotlib.patches import Patch
 
+from ..core.details import TransmitterEntry
 from ..core.files import PathLike, replacing
 from ..core.geography import GeoFrame
 from ..core.units import Array
@@ -29,12 +30,21 @@ from .descriptions import describe_duty
 from .fonts import families_for
 from .lonlat import LonLatBox, lonlat_best_server, lonlat_layers
 from .panels import drawing, literal, new_figure, round_ticks
-from .sampling import thinned, transmitters
+from .sampling import thinned
+from .transmitters import (
+    REGION_CHANCE,
+    beam_length_m,
+    beam_of,
+    describe_beam,
+    region_of,
+    transmitters_of,
+)
 from .view import View
 
 _MAX_SITES = 2000
 _MAX_SERVERS_NAMED = 38  # As many as have colours of their own.
 _TRANSLUCENT = "c0ffffff"
+_RED = "ff552dff"  # KML has alpha, blue, green, red.
 
 
 def write_kmz(view: View, path: PathLike) -> None:
@@ -79,7 +89,9 @@ def _add_styles(document: Element) -> None:
     site = _add(SubElement(document, "Style", id="site"), "IconStyle", scale=0.3)
     _add(site, "Icon", href="files/site.png")
     # The usual balloon would show a name as HTML. This one has only the escaped description.
-    _add(SubElement(document, "Style", id="source"), "BalloonStyle", text="$[description]")
+    source = SubElement(document, "Style", id="source")
+    _add(source, "LineStyle", color=_RED, width=2)
+    _add(source, "BalloonStyle", text="$[description]")
 
 
 def _add_layer(
@@ -136,27 +148,45 @@ def _add_overlays(
 
 
 def _add_places(document: Element, pictures: dict[str, bytes], view: View, frame: GeoFrame) -> None:
-    def add_point(parent: Element, lat: float, lon: float) -> None:
-        _add(parent, "Point", coordinates=f"{lon:.7f},{lat:.7f}")
-
-    for name, transmitter in transmitters(view.radio_map).items():
-        if name in view.channels:
-            how = (
-                "given"
-                if transmitter["known"]
-                else f"located to about {transmitter['std_m']:.3g} m"
-            )
-            text = html.escape(f"Transmitter of {name}, {how}")
-            mark = _add(document, "Placemark", name=name, description=text, styleUrl="#source")
-            add_point(mark, *frame.to_latlon(transmitter["position"])[0, :2])
+    length_m = beam_length_m(view.radio_map)
+    for name, transmitters in transmitters_of(view.radio_map).items():
+        for transmitter in transmitters if name in view.channels else ():
+            _add_transmitter(document, name, transmitter, frame, length_m)
     mark = _add(document, "Placemark", name="Sites", visibility=0, styleUrl="#site")
     sites = SubElement(mark, "MultiGeometry")
-    for lat, lon in frame.to_latlon(thinned(view.radio_map.sites, _MAX_SITES))[:, :2]:
-        add_point(sites, lat, lon)
+    for place in _coordinates(thinned(view.radio_map.sites, _MAX_SITES), frame):
+        _add(sites, "Point", coordinates=place)
     radius = np.hypot(*np.mgrid[-15.5:16, -15.5:16])
     white, opaque = radius < 11, radius < 16  # a white dot with a black rim
     dot = 255 * np.dstack([white, white, white, opaque]).astype(np.uint8)
     pictures["files/site.png"] = _png(dot)
+
+
+def _add_transmitter(
+    document: Element, name: str, transmitter: TransmitterEntry, frame: GeoFrame, beam_m: float
+) -> None:
+    """A pin; and lines on the ground around its region and its beam, if it has them."""
+
+    def add_mark(title: str, text: str) -> Element:
+        description = html.escape(text)
+        return _add(document, "Placemark", name=title, description=description, styleUrl="#source")
+
+    how = "given" if transmitter["known"] else f"located to about {transmitter['std_m']:.3g} m"
+    text = ", ".join(filter(None, [f"Transmitter of {name}", how, describe_beam(transmitter)]))
+    (place,) = _coordinates(np.array([transmitter["position"]]), frame)
+    _add(add_mark(name, text), "Point", coordinates=place)
+    outlines = {
+        f"{REGION_CHANCE:.0%} region": region_of(transmitter),
+        "beam": beam_of(transmitter, beam_m),
+    }
+    for what, outline in outlines.items():
+        if len(outline):
+            line = " ".join(_coordinates(outline, frame))
+            _add(add_mark(f"{name}: {what}", text), "LineString", tessellate=1, coordinates=line)
+
+
+def _coordinates(points: Array, frame: GeoFrame) -> list[str]:
+    return [f"{lon:.7f},{lat:.7f}" for lat, lon in frame.to_latlon(points)[:, :2]]
 
 
 def _coloured(values: Array, scale: Scale, colours: str) -> bytes:

@@ -1,11 +1,12 @@
-"""What is drawn over the live map's levels: sensors, their trails and the transmitter."""
+"""What is drawn over the live map's levels: sensors, their trails and transmitters."""
 
 from typing import Any
 
 import numpy as np
-from scipy.stats import chi2
 
+from ...core.text import plural
 from ...core.units import Array
+from ...export.transmitters import REGION_CHANCE, beam_length_m, beam_of, region_of, transmitters_of
 from .map_snapshot import Snapshot, on_screen, spelled_age
 from .toolkit import INK, QtCore, pg
 from .trails import Trails
@@ -13,8 +14,6 @@ from .trails import Trails
 _MAX_LABELS = 16  # More would hide the map.
 _LABEL_POINTS = 8
 _FRESH, _STALE, _TRANSMITTER = "#ffffff", "#e8402a", "#ff3dbe"
-_REGION_CHANCE = 0.9
-_REGION_CORNERS = 65
 
 
 class SensorMarkers:
@@ -58,9 +57,7 @@ class SensorMarkers:
             data=list(range(len(places))),
         )
         moving = [k for k, path in enumerate(paths) if len(path) > 1]
-        gap = np.full((1, 2), np.nan)
-        line = np.vstack([gap[:0], *(part for k in moving for part in (paths[k], gap))])[:-1]
-        self.trail.setData(*line.T, connect="finite")
+        _set_lines(self.trail, [paths[k] for k in moving])
         choices: list[list[int]] = [list(range(len(paths))), moving, []]
         self._labelled = next(each for each in choices if len(each) <= _MAX_LABELS)
         while len(self.labels) > len(self._labelled):
@@ -78,39 +75,46 @@ class SensorMarkers:
 
 
 class TransmitterMarker:
-    """A star at a channel's transmitter, within the ellipse that holds it with a chance of 90%."""
+    """A star at each of a channel's transmitters, its 90% ellipse, and a sector's wedge."""
 
     def __init__(self, ground: Any) -> None:
         self.star = pg.ScatterPlotItem(size=18, symbol="star", pen=INK, brush=_TRANSMITTER)
         self.region = pg.PlotCurveItem(
             pen=pg.mkPen(_TRANSMITTER, width=2, style=QtCore.Qt.PenStyle.DashLine)
         )
+        self.beam = pg.PlotCurveItem(pen=pg.mkPen(_TRANSMITTER, width=2))
         # In a corner, as a label at the star would hide the most telling part of the map.
         self.label = _label(anchor=(0, 0))
         self.label.setParentItem(ground.getViewBox())
         self.label.setPos(4, 4)
         self.label.hide()
-        for item in (self.region, self.star):
+        for item in (self.region, self.beam, self.star):
             item.setZValue(3)
             # A transmitter that is far off or ill determined must not shrink the map.
             ground.addItem(item, ignoreBounds=True)
 
     def draw(self, snapshot: Snapshot, channel: str) -> None:
-        """Show this channel's transmitter, or none if the fit found none."""
-        found = snapshot.radio_map.details.get("transmitters", {}).get(channel)
-        for item in (self.star, self.region, self.label):
-            item.setVisible(found is not None)
-        if found is None:
+        """Show this channel's transmitters, or none if the fit found none."""
+        found = transmitters_of(snapshot.radio_map).get(channel, [])
+        for item in (self.star, self.region, self.beam, self.label):
+            item.setVisible(bool(found))
+        if not found:
             return
-        place = on_screen(np.array([found["position"]]))
-        variances_m2, axes = np.linalg.eigh(np.array(found["covariance_m2"])[:2, :2])
-        radii_m = np.sqrt(np.maximum(variances_m2, 0) * chi2.ppf(_REGION_CHANCE, len(axes)))
-        turn = np.linspace(0, 2 * np.pi, _REGION_CORNERS)
-        circle = np.column_stack([np.cos(turn), np.sin(turn)])[:, : len(axes)]
-        self.region.setData(*(place + on_screen((circle * radii_m) @ axes.T)).T)
-        self.star.setData(pos=place)
-        text = "transmitter" if found["known"] else "located transmitter, in its 90% region"
+        length_m = beam_length_m(snapshot.radio_map)
+        _set_lines(self.region, [region_of(each) for each in found])
+        _set_lines(self.beam, [beam_of(each, length_m) for each in found])
+        self.star.setData(pos=on_screen(np.array([each["position"] for each in found])))
+        text = plural(len(found), "transmitter")
+        if not all(each["known"] for each in found):
+            text = f"located {text}, {'each ' * (len(found) > 1)}in its {REGION_CHANCE:.0%} region"
         self.label.setHtml(f'<font color="{_TRANSMITTER}">\N{BLACK STAR}</font> {text}')
+
+
+def _set_lines(curve: Any, lines: list[Array]) -> None:
+    """Draw several (n, 2) lines as one curve."""
+    gap = np.full((1, 2), np.nan)
+    points = np.vstack([gap[:0], *(part for line in lines if len(line) for part in (line, gap))])
+    curve.setData(*points[:-1].T, connect="finite")
 
 
 def _label(anchor: tuple[float, float]) -> Any:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
+from ...core.details import TransmitterEntry
 from ...core.errors import InputError
 from ...core.text import listed
-from ..descriptions import NOT_ONE_FIELD, describe_counts, describe_error
+from ..descriptions import NOT_ONE_FIELD, describe_counts, describe_error, given_files
+from ..transmitters import describe_beam, transmitters_of
 from ..view import View
 from .history import history_html
 
@@ -22,6 +24,7 @@ def summary_html(view: View) -> str:
             "History": history_html(view),
             "Left out": _left_out(view),
             "Channels": _channels(view),
+            "The ground": _ground(view),
         }
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the summary is not as gr-psdmap wrote it ({error!r})") from error
@@ -38,6 +41,7 @@ def _facts(view: View) -> Iterator[tuple[str, object]]:
         yield "Inputs", listed(inputs, _MAX_INPUTS_NAMED)
     yield from describe_counts(summary)
     yield from (("Columns", line) for line in summary.get("columns_taken", ()))
+    yield from ((what.capitalize(), name) for what, name in given_files(radio_map).items())
     yield "Method", radio_map.method
     yield "Sites", len(radio_map.sites)
     yield "Unit", "dB, not calibrated" if view.unit == "dB" else view.unit
@@ -83,14 +87,35 @@ def _channels(view: View) -> str:
             name: f"{100 * each['duty']:.3g}% of the time"
             for name, each in details.get("activity", {}).items()
         },
-        "Transmitter": {
-            name: _place(each) + (" (given)" if each["known"] else f" ± {each['std_m']:.3g} m")
-            for name, each in details.get("transmitters", {}).items()
-        },
     }
     values = {heading: column for heading, column in values.items() if column}
-    rows = [(name, *(column.get(name, "") for column in values.values())) for name in view.channels]
-    return _table(("Channel", *values), rows) if values else ""
+    located = transmitters_of(view.radio_map)
+    rows: list[list[str]] = []
+    for name in view.channels:
+        figures = [column.get(name, "") for column in values.values()]
+        first, *others = [_transmitter(each) for each in located.get(name, ())] or [""]
+        rows.append([name, *figures, first] if located else [name, *figures])
+        rows += [["", *("" for _ in figures), other] for other in others]
+    headings = ("Channel", *values, "Transmitter") if located else ("Channel", *values)
+    return _table(headings, rows) if len(headings) > 1 else ""
+
+
+def _transmitter(entry: TransmitterEntry) -> str:
+    place = _place(entry) + (" (given)" if entry["known"] else f" ± {entry['std_m']:.3g} m")
+    return "; ".join(filter(None, [place, describe_beam(entry)]))
+
+
+def _ground(view: View) -> str:
+    rows = [
+        (term.replace("_", " "), f"{each['loss_db']:.2f} ± {each['std_db']:.2f}", each["unit"])
+        for term, each in view.radio_map.details.get("ground", {}).items()
+    ]
+    if not rows:
+        return ""
+    return (
+        "<p>What the readings show of each term. One whose loss is within its error does little "
+        f"to the map.</p>{_table(('Term', 'Loss (dB)', 'For each'), rows)}"
+    )
 
 
 def _place(entry: Mapping[str, Any]) -> str:

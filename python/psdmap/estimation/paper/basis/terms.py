@@ -8,8 +8,10 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.geography import DEGREES, METRES
 from ....core.measurements import Measurements
+from ....core.option_names import option
 from ....core.units import Array
 from ...settings import FitSettings
+from ...surroundings import surroundings_of
 from ..kernels import extent
 from .functions import Functions, PathLoss, Polynomials, Supplied, Tabulated
 from .table import BasisTable
@@ -106,7 +108,7 @@ def terms_for(data: Measurements, settings: FitSettings) -> list[Term]:
         terms.append(Term(polynomials, _own_slots(polynomials(sites[:1]).shape[1], count)))
     for basis in settings.basis:
         if basis == "path_loss":
-            terms += _path_loss(data, settings.path_loss_exponent)
+            terms += _path_loss(data, settings)
         elif isinstance(basis, BasisTable):
             terms.append(_tabulated(basis, data))
         elif callable(basis):
@@ -128,22 +130,27 @@ def _own_slots(functions: int, channels: int) -> Array:
     return np.arange(functions * channels).reshape(functions, channels)
 
 
-def _path_loss(data: Measurements, exponent: float) -> list[Term]:
-    known = data.bandplan.transmitters(data.channels, data.frame) if data.bandplan else {}
+def _path_loss(data: Measurements, settings: FitSettings) -> list[Term]:
+    """A function for each known transmitter. Those of the settings replace the band plan's."""
+    of_plan = data.bandplan.transmitters(data.channels, data.frame) if data.bandplan else {}
+    known = list(of_plan.items())
+    if settings.transmitters is not None:
+        given = surroundings_of(data, settings).transmitters
+        known = [(name, each.position) for name in given for each in given[name]]
     if not known:
         raise InputError(
             "the basis path_loss needs a band plan that gives the transmitter of at least one of "
-            f"the channels {', '.join(data.channels)}"
+            f"the channels {', '.join(data.channels)}, or {option('transmitters')}"
         )
     terms = []
-    for name, transmitter in known.items():
+    for name, transmitter in known:
         if len(transmitter) < data.positions.shape[1]:
             raise InputError(
                 f"the positions have {data.positions.shape[1]} coordinates, but the transmitter "
                 f"of channel {name} has {len(transmitter)}"
             )
         slots = np.where(np.array([data.channels]) == name, 0, UNUSED)
-        terms.append(Term(PathLoss(transmitter, exponent, 1.0), slots))
+        terms.append(Term(PathLoss(transmitter, settings.path_loss_exponent, 1.0), slots))
     return terms
 
 

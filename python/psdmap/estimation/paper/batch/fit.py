@@ -16,6 +16,7 @@ from ....core.measurements import Measurements
 from ....core.radio_map import RadioMap, floor_of
 from ....core.units import Array, Progress
 from ...settings import SETTINGS_OF, FitSettings
+from ...surroundings import given_details, surroundings_of
 from ...validation import ErrorTally, block_folds
 from .. import notes, tuning
 from ..basis.functions import Functions
@@ -120,6 +121,9 @@ def _fit(data: Measurements, settings: FitSettings, progress: Progress) -> Radio
     details["cross_validation"] = _validated(data, groups, chosen, floor, progress)
     looseness = by_channel([estimate.looseness for estimate in estimates])
     details["notes"] = notes.of_batch(data, settings, field, looseness, details["tuned"])
+    if settings.transmitters is not None:
+        details["notes"] += surroundings_of(data, settings).notes
+        details |= given_details(settings)
     return RadioMap.fitted_to(data, settings.method, field, details)
 
 

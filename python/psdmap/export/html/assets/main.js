@@ -89,7 +89,7 @@ function keyOfGround({ std }, { fades }) {
 }
 
 function keyOf(channel, layer) {
-  const { readings, total, source } = channel;
+  const { readings, total } = channel;
   const parts = [keyOfGround(channel, layer)];
   if (isLine && hasStd) parts.push("Band: \u00b1 one standard deviation.");
   if (showsBest()) return `${parts[0]} Best at the chosen point: ${describeBest(chosenCell)}${guessMark(best, chosenCell)}.`;
@@ -101,9 +101,19 @@ function keyOf(channel, layer) {
     if (readings.some(({ bound }) => bound < 0)) parts.push("\u25bc not heard.");
     if (readings.some(({ bound }) => bound > 0)) parts.push("\u25b2 clipped.");
   }
-  if (source && whole.cellAt(...source.position) === null) parts.push("The transmitter is off the map.");
-  else if (source) parts.push(`\u2605 ${source.known ? "" : "located "}transmitter.`);
-  return parts.join(" ");
+  return [...parts, ...keyOfSources(sourcesOf(channel))].join(" ");
+}
+
+function keyOfSources(sources) {
+  const shown = sources.filter(({ position }) => whole.cellAt(...position) !== null);
+  const [parts, off] = [[], sources.length - shown.length];
+  const located = shown.some(({ known }) => !known) ? "located " : "";
+  if (shown.length) parts.push(`\u2605 ${located}transmitter${shown.length > 1 ? "s" : ""}.`);
+  if (shown.some(({ region }) => region?.[0].length)) parts.push("Dashes: 90% region.");
+  if (shown.some(({ beam }) => beam?.[0].length)) parts.push("Wedge: a sector's beam.");
+  if (off > 1) parts.push(`${off} transmitters are off the map.`);
+  else if (off) parts.push(`${shown.length ? "Another" : "The"} transmitter is off the map.`);
+  return parts;
 }
 
 function addRow(section, tag, texts) {

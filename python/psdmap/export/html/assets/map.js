@@ -81,7 +81,7 @@ class MapView {
     if (isLine) drawCurve(plot, this.channel);
     else this.drawGround(plot);
     drawReadings(plot, this, this.zoom / this.areaZoom);
-    if (this.channel.source) drawSource(plot, this.channel.source);
+    for (const source of sourcesOf(this.channel)) drawSource(plot, source);
     const [x, y] = this.place;
     if (isLine) return plot.block(x, up[0], x, up[1], INK);
     plot.mark(plot.x(x), plot.y(y), 7, { edge: "white", weight: 4 });
@@ -189,7 +189,24 @@ function drawReadings(plot, { channel: { readings, hasTimes }, dots, layer: { sc
   }
 }
 
-function drawSource(plot, { position }) {
+function sourcesOf({ source }) {
+  return [source ?? []].flat();
+}
+
+/** A star, the ellipse that holds it with a chance of 90%, and a wedge over a sector's beam. */
+function drawSource(plot, { position, region = [[], []], beam = [[], []] }) {
   const y = isLine ? plot.top + 14 : plot.y(position[1]);
+  const trace = ([xs, ys]) => {
+    plot.pen.beginPath();
+    xs.forEach((x, k) => plot.pen.lineTo(plot.x(x), isLine ? y : plot.y(ys[k])));
+  };
+  trace(beam);
+  Object.assign(plot.pen, { fillStyle: `${RED}66` }).fill();
+  Object.assign(plot.pen, { strokeStyle: "white", lineWidth: 1 }).stroke();
+  trace(region);
+  Object.assign(plot.pen, { lineWidth: 3 }).stroke();
+  plot.pen.setLineDash([5, 3]);
+  Object.assign(plot.pen, { strokeStyle: RED, lineWidth: 1.5 }).stroke();
+  plot.pen.setLineDash([]);
   plot.mark(plot.x(position[0]), y, 10, { corners: 10, dent: 0.45, fill: RED, edge: "white" });
 }
