@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 
 from ...core.surroundings import Surroundings
-from ...core.units import Array, Progress
-from .faults.gains import GainEstimator
-from .faults.outliers import Residuals
+from ...core.units import Progress
+from .faults.gains import GainOffsets
 from .gaussian import Moments
 from .gp.hyperparameters import HyperparameterOptimizer, MarginalLikelihood, learning_blocks
 from .gp.kriging import Kriging
@@ -19,14 +18,13 @@ from .gp.variance_scaling import VarianceScaling
 from .gp.workers import MapFunction, ticking
 from .model import LogModel
 from .observations.pooled import PooledObservations
-from .priors import GP, LOOP, OUTLIERS
+from .priors import GP, LOOP
+from .reading_steps import ReadingSteps, rms
 from .result import ChannelFit, LogFit
 from .trend.channels import ChannelTrends
 
-_ALL = slice(None)
 
-
-class OuterLoop:
+class OuterLoop(ReadingSteps):
     """The changing state of one fit. Make it, and call `run` once.
 
     Args:
@@ -41,17 +39,10 @@ class OuterLoop:
         surroundings: Surroundings,
         model: LogModel,
     ) -> None:
-        self._pooled = pooled
-        self._observations = model.observations(pooled, model.rules)
-        self._readings = readings = self._observations.readings
-        self._screen = model.screen(pooled, self._observations, model.rules)
-        self._verdicts = self._screen.before_fit()
-
-        # Censored readings do not identify a gain: a bound that is met is met by many gains.
-        shows_gain = pooled.has_uncensored()
-        shows_gain[readings.spot[self._verdicts.is_left_out]] = False
-        self._gains = GainEstimator(pooled.spots, shows_gain, model.rules)
-
+        observations = model.observations(pooled, model.rules)
+        super().__init__(observations, model.screen(pooled, observations, model.rules))
+        self._pooled, readings = pooled, self._readings
+        self._gains = self._gain_estimator(pooled, model.rules)
         self._trends = ChannelTrends(
             make_model=model.trend,
             names=names,
@@ -64,11 +55,17 @@ class OuterLoop:
             model.covariance, pooled.is_noise, self._trends.extent_m
         )
         self._blocks = [learning_blocks(readings.points[rows]) for rows in readings.of_channel]
-        self._scalings = [VarianceScaling()] * len(names)
-        self._last_estimates_db: Array | None = None
 
     def run(self, map_tiles: MapFunction, progress: Progress) -> LogFit:
         """Go round until the predictions, the gains and the verdicts have all settled."""
+        predicted, move_db = self._settle(map_tiles, progress, is_first=True)
+        progress("Fitting", LOOP.max_rounds, LOOP.max_rounds)
+        return self._result(predicted, move_db)
+
+    def _settle(
+        self, map_tiles: MapFunction, progress: Progress, is_first: bool
+    ) -> tuple[Moments, float]:
+        """The last round's leave-one-out predictions, and how far it moved anything, in dB."""
         for number in range(LOOP.max_rounds):
             tick = partial(progress, "Fitting", number, LOOP.max_rounds)
             self.learn_trends_and_hyperparameters(map_tiles, tick)
@@ -81,7 +78,7 @@ class OuterLoop:
             if not verdicts_are_pending:
                 self.scale_variances(predicted)
                 changed_share = self.screen_readings(predicted)
-            if number == 0 and self.screen_trends():
+            if is_first and number == 0 and self.screen_trends():
                 verdicts_are_pending = True
             if verdicts_are_pending or changed_share > LOOP.settled_verdict_share:
                 self._optimizer.reset_step_bounds()
@@ -90,8 +87,7 @@ class OuterLoop:
             is_settled = move_db < LOOP.settled_db and changed_share < LOOP.settled_verdict_share
             if is_settled and not verdicts_are_pending:
                 break
-        progress("Fitting", LOOP.max_rounds, LOOP.max_rounds)
-        return self._result(move_db)
+        return predicted, move_db
 
     def learn_trends_and_hyperparameters(
         self, map_tiles: MapFunction, tick: Callable[[], None]
@@ -105,9 +101,9 @@ class OuterLoop:
             start = self._optimizer.theta
             for _ in range(LOOP.max_newton_steps):
                 tick()
-                if self._optimizer.step(likelihoods) < LOOP.settled_step:
+                if self._optimizer.step(likelihoods, map_tiles) < LOOP.settled_step:
                     break
-            if _rms(self._optimizer.theta - start) < LOOP.settled_pass:
+            if rms(self._optimizer.theta - start) < LOOP.settled_pass:
                 break
 
     def estimate_gains(self, map_tiles: MapFunction) -> float:
@@ -135,67 +131,22 @@ class OuterLoop:
             own = Moments(predicted.mean[kept], predicted.variance[kept])
             self._scalings[m] = VarianceScaling.fitted(own, errors_db[kept], noise_variance[kept])
 
-    def screen_readings(self, predicted: Moments) -> float:
-        """Step 5. Judge every reading afresh, and return the share whose verdict has changed."""
-        factor = np.empty(len(self._readings))
-        for scaling, rows in zip(self._scalings, self._readings.of_channel, strict=True):
-            factor[rows] = scaling.factor(predicted.mean[rows])
-        residuals = Residuals(
-            level_db=self._observations.level_db - self._gain_db(),
-            error_db=self._errors_db(predicted),
-            variance=predicted.variance * factor + self._noise_variance(),
-            least_error_db=self._observations.least_errors_db(predicted.mean),
-        )
-        before, self._verdicts = self._verdicts, self._screen.review(residuals)
-        return float(np.mean(self._verdicts.is_left_out != before.is_left_out))
-
     def screen_trends(self) -> bool:
         """Step 5, in the first round. Set aside what may have misled a trend; true if any was."""
         before = self._verdicts
         self._verdicts = self._screen.review_trends(before, self._krigings(), self._trends.models)
         return bool(np.any(self._verdicts.reason != before.reason))
 
-    def update_observations(self, predicted: Moments) -> float:
-        """Step 6. One EP update, with the predictions as cavities. Returns the RMS move in dB."""
-        observations = self._observations
-        if observations.is_fixed:
-            return 0.0
-        # A wide cavity keeps a suspect at the level that it was measured at, to be judged again.
-        widening = np.where(self._verdicts.is_left_out, GP.level_variance, 0)
-        observations.update(Moments(predicted.mean, predicted.variance + widening))
-
-        # A faint pseudo-observation can move far to no effect, so the move is measured on the
-        # cavity's mean and the posterior's.
-        own_share = predicted.variance / (predicted.variance + observations.variance)
-        posterior_db = predicted.mean + own_share * self._errors_db(predicted)
-        estimates_db = np.concatenate([predicted.mean, posterior_db])
-        before_db, self._last_estimates_db = self._last_estimates_db, estimates_db
-        return np.inf if before_db is None else _rms(estimates_db - before_db)
-
     def _krigings(self) -> list[Kriging]:
         return [self._kriging(m) for m in range(len(self._scalings))]
 
     def _kriging(self, channel: int) -> Kriging:
-        """A channel's Gaussian process as things stand."""
-        rows = self._readings.of_channel[channel]
-        ignoring = np.where(self._verdicts.is_left_out[rows], OUTLIERS.ignored_variance, 0)
-        return Kriging(
-            points=self._readings.points[rows],
-            levels_db=self._observations.level_db[rows] - self._gain_db(rows),
-            noise_variance=self._noise_variance(rows) + ignoring,
-            covariance=self._optimizer.covariance(channel),
-            trend=self._trends.fits[channel].trend,
-        )
+        covariance = self._optimizer.covariance(channel)
+        return self._process(channel, covariance, self._trends.fits[channel].trend)
 
-    def _gain_db(self, rows: slice = _ALL) -> Array:
-        return self._gains.offsets.offset_db[self._readings.sensor[rows]]
-
-    def _noise_variance(self, rows: slice = _ALL) -> Array:
-        observations = self._observations
-        return observations.variance[rows] + observations.scatter_and_age_variance[rows]
-
-    def _errors_db(self, predicted: Moments) -> Array:
-        return self._observations.level_db - predicted.mean
+    @property
+    def _offsets(self) -> GainOffsets:
+        return self._gains.offsets
 
     def _first_level_db(self, channel: int) -> float:
         """The median reading or, for a channel without any, the best upper bound."""
@@ -208,7 +159,7 @@ class OuterLoop:
         ceiling_db = float(pooled.ceiling_db[:, channel].min())
         return ceiling_db if np.isfinite(ceiling_db) else level_db.min() - GP.unseen_below_db
 
-    def _result(self, last_move_db: float) -> LogFit:
+    def _result(self, predicted: Moments, last_move_db: float) -> LogFit:
         channels = tuple(
             ChannelFit(
                 kriging=self._kriging(m),
@@ -222,13 +173,11 @@ class OuterLoop:
         return LogFit(
             pooled=self._pooled,
             readings=self._readings,
+            observations=Moments(self._observations.level_db, self._observations.variance),
+            predicted=predicted,
             channels=channels,
             gains=self._gains.offsets,
             verdicts=self._verdicts,
             misfit_db=self._observations.misfit_db(),
             last_move_db=last_move_db,
         )
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .faults.gains import GainOffsets
 from .faults.screen import Verdicts
+from .gaussian import Moments
 from .gp.kriging import Kriging
 from .gp.trend import TrendFit, TrendModel
 from .gp.variance_scaling import VarianceScaling
@@ -33,12 +34,16 @@ class LogFit:
     """The state in which the outer loop ended.
 
     Attributes:
+        observations: (readings,) pseudo-observations, which include their sensors' gains.
+        predicted: (readings,), the leave-one-out predictions that they were last judged by.
         misfit_db: by how much the sums at the median spot miss every mix of the channels.
         last_move_db: how far the last round moved the predictions or a gain.
     """
 
     pooled: PooledObservations
     readings: ReadingIndex
+    observations: Moments
+    predicted: Moments
     channels: tuple[ChannelFit, ...]
     gains: GainOffsets
     verdicts: Verdicts
