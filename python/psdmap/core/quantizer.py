@@ -75,9 +75,12 @@ class Quantizer:
                 higher = codes + (1 << bit)
                 codes = np.where(powers >= self._edge(higher, offsets), higher, codes)
         else:
-            codes = np.searchsorted(self.edges[1:-1], powers, side="right")
+            codes = self.edges[1:-1].searchsorted(powers, "right")
+        clipped = max(powers.tolist()) >= self.levels[-1]
+        if self.bits == 8:
+            return bytes(codes.tolist()), clipped
         bits = (codes[:, None] >> np.arange(self.bits - 1, -1, -1)) & 1
-        return np.packbits(bits.astype(np.uint8)).tobytes(), bool(powers.max() >= self.edges[-1])
+        return np.packbits(bits.astype(np.uint8)).tobytes(), clipped
 
     def decode(
         self, payloads: bytes, count: int, clipped: Array, offsets: Array | None = None

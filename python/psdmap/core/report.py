@@ -195,13 +195,18 @@ class Report:
         lower, upper = self.setup.decode([self.payload], [self.clipped], [self.sequence])
         return lower[0], upper[0]
 
-    def window_metadata(self) -> dict[str, Any]:
-        """The values of `WINDOW_KEYS`. `rx_time` is GNU Radio's (seconds, fraction) pair."""
+    def identity_metadata(self) -> dict[str, Any]:
+        """Which window this is. `rx_time` is GNU Radio's (seconds, fraction) pair."""
         seconds = math.floor(self.time_s)
         return {
             "run": self.run,
             "sequence": self.sequence,
             "rx_time": (seconds, self.time_s - seconds),
+        }
+
+    def state_metadata(self) -> dict[str, Any]:
+        """The place and the flags, which seldom differ from the last report's."""
+        return {
             **dict(zip(self.place.keys, self.place.coordinates, strict=True)),
             "clipped": self.clipped,
             "overloaded": self.overloaded,
@@ -209,7 +214,7 @@ class Report:
 
     @classmethod
     def from_metadata(cls, setup: Setup, metadata: Mapping[str, Any], payload: bytes) -> "Report":
-        """The inverse of `window_metadata`, with every value checked."""
+        """The inverse of `identity_metadata` and `state_metadata`, with every value checked."""
         need = partial(_required, metadata)
         for flag in _FLAGS:
             if not isinstance(need(flag), bool):

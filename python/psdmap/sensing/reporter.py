@@ -89,6 +89,7 @@ class Reporter:
         self._settings = settings
         self._setup_for = lru_cache(_MAX_KEPT_SETUPS)(partial(Setup, self.sensor_id))
         self._gains_for = lru_cache(_MAX_KEPT_SETUPS)(self._gains)
+        self._last_key: tuple[Any, ...] = ()
         self._restart_quantizer()
 
     def requantize(self, **changes: Any) -> None:
@@ -98,13 +99,10 @@ class Reporter:
 
     def report(self, window: WindowPowers, place: Place) -> Report:
         """The report of one window; raises `InputError` if its powers are not finite."""
-        front_end = window.front_end
-        powers = window.powers * self._gains_for(front_end)
-        if not np.all(powers <= _MAX_POWER):
+        setup, gains = self._setup_and_gains(window)
+        powers = window.powers * gains
+        if not all(power <= _MAX_POWER for power in powers.tolist()):
             raise InputError("the window holds samples that are not finite")
-        setup = self._setup_for(
-            front_end, window.samples, self._quantizer, window.cycle, self._settings.is_calibrated
-        )
         payload, clipped = setup.encode(powers, self._sequence)
         self._train(powers)
         report = Report(
@@ -120,6 +118,14 @@ class Reporter:
         self._sequence += 1
         return report
 
+    def _setup_and_gains(self, window: WindowPowers) -> tuple[Setup, Array]:
+        key = window.front_end, window.samples, self._quantizer, window.cycle
+        # Comparing with the last is quick when nothing has changed, and hashing never is.
+        if key != self._last_key:
+            setup = self._setup_for(*key, self._settings.is_calibrated)
+            self._last_key, self._last = key, (setup, self._gains_for(window.front_end))
+        return self._last
+
     def _gains(self, front_end: FrontEnd) -> Array:
         """The calibration at each filter's centre; for a random front end, at the tuning."""
         bands = np.reshape(front_end.bands_hz or front_end.usable_hz, (-1, 2))
@@ -129,6 +135,7 @@ class Reporter:
     def _restart_quantizer(self) -> None:
         self._quantizer = self._settings.first_quantizer()
         self._gains_for.cache_clear()
+        self._last_key = ()
         self._training: list[Array] | None = [] if self._settings.trains else None
 
     def _train(self, powers: Array) -> None:

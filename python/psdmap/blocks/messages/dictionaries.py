@@ -18,7 +18,7 @@ def to_dictionary(values: Mapping[str, Any], tail: Any = None) -> Any:
     dictionary = pmt.make_dict() if tail is None else tail
     for key, value in reversed(list(values.items())):
         symbol = _SYMBOLS[key] if key in _SYMBOLS else pmt.intern(key)
-        dictionary = pmt.dcons(pmt.cons(symbol, _to_pmt(key, value)), dictionary)
+        dictionary = pmt.acons(symbol, _to_pmt(key, value), dictionary)
     return dictionary
 
 

@@ -25,21 +25,30 @@ _MAX_WRITTEN_SETUPS = 4096
 
 
 class ReportWriter:
-    """Makes report PDUs. The keys of each setup are built once."""
+    """Makes report PDUs. A dictionary is a list, so those of one setup share its tail."""
 
     def __init__(self) -> None:
         self._tails: dict[int, tuple[Setup, Any]] = {}
+        self._last_key: tuple[Any, ...] = ()
+        self._last_tail: Any = None
 
     def pdu(self, report: Report) -> Any:
         """The pair of the report's metadata and its packed codes."""
+        key = id(report.setup), report.place, report.clipped, report.overloaded
+        if key != self._last_key:
+            self._last_tail = to_dictionary(report.state_metadata(), self._tail_of(report.setup))
+            self._last_key = key
+        metadata = to_dictionary(report.identity_metadata(), self._last_tail)
+        return pmt.cons(metadata, _bytes(report.payload))
+
+    def _tail_of(self, setup: Setup) -> Any:
         # By `id`, as a setup is slow to hash. Holding it keeps that `id` from being used again.
-        key = id(report.setup)
+        key = id(setup)
         if key not in self._tails:
             if len(self._tails) >= _MAX_WRITTEN_SETUPS:
                 self._tails.clear()
-            self._tails[key] = report.setup, to_dictionary(report.setup.to_metadata())
-        metadata = to_dictionary(report.window_metadata(), self._tails[key][1])
-        return pmt.cons(metadata, _bytes(report.payload))
+            self._tails[key] = setup, to_dictionary(setup.to_metadata())
+        return self._tails[key][1]
 
 
 class ReportReader:
