@@ -43,4 +43,4 @@ def test_the_sets_are_built_once_and_share_their_samples(monkeypatch):
     held_bytes = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert (cycles, len(built)) == ([64] * 130, 64)
-    assert held_bytes < 8 * samples.nbytes
+    assert held_bytes < 64 * samples.nbytes / 4

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy
 import pytest
 from gnuradio.psdmap.cli import flowgraph_checks
+from gnuradio.psdmap.cli.commands import doctor as doctor_command
+from gnuradio.psdmap.sensing import fftw
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -42,6 +44,14 @@ def test_a_sound_installation_passes(cli):
     assert entry(out, "numpy").startswith(f"ok     numpy          {numpy.__version__}")
     assert entry(out, "GNU Radio").startswith("ok")
     assert entry(out, "flowgraph").startswith("ok")
+
+
+def test_a_missing_fftw_is_a_note(monkeypatch):
+    monkeypatch.setattr(fftw, "_NAMES", ("libnothing.so",))
+    monkeypatch.setattr(fftw, "_loaded", None)
+    (finding,) = doctor_command._fftw()
+    assert finding.verdict == "note" and "slower" in finding.detail
+    assert "libfftw3-single3" in finding.remedy
 
 
 def test_a_compiler_that_imports_but_does_not_work_is_a_fault(tmp_path, monkeypatch):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from ..core.front_end import FrontEnd
 from ..core.report import check_window
-from ..core.units import Array
 from .meter import PowerMeter
+from .workspace import Workspace
 
 # When something else hops the radio, the number of tunings is unknown. This many are kept.
 MIN_METERS = 32
@@ -15,7 +15,8 @@ class MeterCache:
     """Keeps the meters that were used last. Only one of them may be measuring at a time."""
 
     def __init__(self) -> None:
-        self._meters: dict[tuple[FrontEnd, int], _SharingMeter] = {}
+        self._meters: dict[tuple[FrontEnd, int], PowerMeter] = {}
+        self._workspace = Workspace()
 
     def meter(self, front_end: FrontEnd, window: int, round_length: int) -> PowerMeter:
         """A meter for these filters, one of `round_length` that take turns. Reset it before use."""
@@ -24,17 +25,8 @@ class MeterCache:
         key = filters, check_window(window, front_end)
         meter = self._meters.pop(key, None)
         if meter is None:
-            meter = _SharingMeter(*key, list(self._meters.values()))
+            meter = PowerMeter(*key, self._workspace)
         self._meters[key] = meter
         while len(self._meters) > max(round_length, MIN_METERS):
             del self._meters[next(iter(self._meters))]
         return meter
-
-
-class _SharingMeter(PowerMeter):
-    """Most of a meter's memory is its megabyte of samples, which those that take turns share."""
-
-    def __init__(self, front_end: FrontEnd, window: int, others: list["_SharingMeter"]) -> None:
-        super().__init__(front_end, window)
-        alike = (other._buffer for other in others if len(other._buffer) == len(self._buffer))
-        self._buffer: Array = next(alike, self._buffer)

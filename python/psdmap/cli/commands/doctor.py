@@ -15,6 +15,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ... import __version__
+from ...sensing import fftw
 from .. import flowgraph_checks
 from ..installation import Finding, gnuradio_remedy, gtk_remedy, is_checkout, shipped
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
 def _findings() -> Iterator[Finding]:
     is_whole = True
     # BLAS is looked at before scipy is loaded, which may bring one of its own.
-    for check in (_gnuradio, _blas, _packages):
+    for check in (_gnuradio, _blas, _fftw, _packages):
         for finding in check():
             is_whole &= finding.verdict != "FAULT"
             yield finding
@@ -120,6 +121,15 @@ def _blas() -> Iterator[Finding]:
             return
     remedy = "on Debian and Ubuntu: sudo apt-get install libopenblas0"
     yield Finding("note", "BLAS", "numpy has no optimised one, so large fits are slow", remedy)
+
+
+def _fftw() -> Iterator[Finding]:
+    library = fftw.load()
+    if isinstance(library, fftw.Fftw):
+        yield Finding("ok", "FFTW", str(library.path))
+        return
+    detail = f"a sensor is slower with scipy's FFT, which it uses because {library.cause}"
+    yield Finding("note", "FFTW", detail, library.remedy)
 
 
 def _packages() -> Iterator[Finding]:
