@@ -55,7 +55,7 @@ def _mark_outlines(
     # As plain artists, which leave the panel's limits alone.
     region, beam = region_of(transmitter), beam_of(transmitter, BEAM_SHARE * side_m)
     if len(region) and np.ptp(region, axis=0).max() > _LEAST_REGION * side_m:
-        label = f"its {REGION_CHANCE:.0%} region"
+        label = f"{REGION_CHANCE:.0%} region"
         figure.legend[label] = panel.add_artist(Line2D(*region.T, **_REGION))
     if len(beam):
-        figure.legend["its beam"] = panel.add_artist(Polygon(beam, **_BEAM))
+        figure.legend["beam"] = panel.add_artist(Polygon(beam, **_BEAM))
