@@ -20,9 +20,10 @@ def test_a_tiled_version_1_map_keeps_its_values(samples):
     radio_map = psdmap.load_map(samples / "result_v1_tiled")
     stored = json.loads((samples / "result_v1_tiled/predictions.json").read_text())
     assert len(radio_map.sites) > 500
-    # Tiles are solved in single precision, whose rounding differs between machines.
+    # That release took the trend at the centre of a group of readings, and not its mean over them.
     at = stored["positions"]
-    assert radio_map.power_db(at) == pytest.approx(np.array(stored["power_db"]), abs=1e-3)
+    changes_db = radio_map.power_db(at) - stored["power_db"]
+    assert np.abs(changes_db).max() < 0.03 and np.sqrt(np.mean(changes_db**2)) < 0.006
     assert radio_map.std_db(at) == pytest.approx(np.array(stored["std_db"]), abs=1e-3)
     assert radio_map.supported(at).tolist() == stored["supported"]
 

@@ -11,7 +11,6 @@ distributed = pytest.importorskip("distributed")
 
 
 def test_two_workers_share_the_tiles_and_give_the_local_map(monkeypatch):
-    monkeypatch.setattr(workers, "_TILES_PER_TASK", 2)
     places, levels = ground(900, 1, sources=[[300, 600]])
     data = replace(survey(places, levels), sensor=np.arange(900) % 2, sensor_names=("p", "q"))
     local = psdmap.fit(data)

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.details import CrossValidation
 from ..core.measurements import SEVERAL_CHANNELS, sole_channel
 from ..core.units import Array, to_db
-from .partition import kd_boxes
+from .partition import Box
 
 _BLOCKS_PER_FOLD = 4
 # Keeps the tie between a square's sides from being broken by rounding, and so by the unit.
@@ -22,8 +22,8 @@ def block_folds(sites: Array, folds: int) -> Array:
     they would in a random split of a drive test.
     """
     fold = np.empty(len(sites), int)
-    blocks = kd_boxes(sites, min(len(sites), folds * _BLOCKS_PER_FOLD), _TIE_TOLERANCE)
-    for number, block in enumerate(blocks):
+    blocks = Box.around(sites, min(len(sites), folds * _BLOCKS_PER_FOLD))
+    for number, block in enumerate(blocks.parts(tie_tolerance=_TIE_TOLERANCE)):
         fold[block.rows] = number % folds
     return fold
 

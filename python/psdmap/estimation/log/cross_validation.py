@@ -7,11 +7,13 @@ import numpy as np
 from ...core.details import CrossValidation
 from ...core.units import Array, Progress, from_db, to_db
 from ..validation import ErrorTally, block_folds, errors_from_cells
+from .gp.kriging import Kriging
+from .gp.trend import TrendModel
 from .gp.workers import MapFunction
 from .grouping import groups_of
 from .observations.pooled import PooledObservations
 from .priors import SUMMARY
-from .result import ChannelFit, LogFit
+from .result import LogFit
 from .subsample import farthest_point_sample, low_discrepancy_indices
 
 _MIN_READINGS = 4  # With fewer, a held-out level is predicted by a prior that was set from it.
@@ -40,20 +42,34 @@ def cross_validate(
     is_alone = ~(fit.pooled.mixed.phi > 0).any(axis=0)
     is_scored = _can_be_scored(fit.pooled, is_alone)
     predicted_db = np.full((len(spots), len(names)), -np.inf)
-    for m, channel in enumerate(fit.channels):
+    trials = []
+    for m in range(len(names)):
         spot = fit.readings.spot[fit.readings.of_channel[m]]
         if not is_scored[m]:
             predicted_db[spot, m] = np.nan
             continue
+        own_fold, testable = fold[spot], spot[is_tested[spot]]
         for number in range(folds):
-            progress("Validating", m * folds + number, len(names) * folds)
-            is_held_out = fold[spot] == number
-            tested = spot[is_held_out & is_tested[spot]]
-            if np.sum(~is_held_out) < _MIN_READINGS - 1 and is_alone[m]:
+            tested = testable[fold[testable] == number]
+            if np.sum(own_fold != number) < _MIN_READINGS - 1 and is_alone[m]:
                 predicted_db[tested, m] = np.nan  # The fold has nearly all the channel's ground.
             elif len(tested):
-                level_db = _predict_from(channel, ~is_held_out, spots.points[tested], map_tiles)
-                predicted_db[tested, m] = level_db + fit.gains.offset_db[spots.sensor[tested]]
+                trials.append((m, number, tested))
+
+    def without_fold(m: int, number: int) -> Kriging:
+        spot = fit.readings.spot[fit.readings.of_channel[m]]
+        rows = low_discrepancy_indices(len(spot), SUMMARY.max_validation_readings)
+        return fit.channels[m].kriging.take(rows[fold[spot[rows]] != number])
+
+    predictions = map_tiles(
+        _predict_with_own_trend,
+        (without_fold(m, number) for m, number, _ in trials),
+        (fit.channels[m].trend_model for m, _, _ in trials),
+        (spots.points[tested] for _, _, tested in trials),
+    )
+    for done, (m, _, tested) in enumerate(trials):
+        progress("Validating", done, len(trials))
+        predicted_db[tested, m] = next(predictions) + fit.gains.offset_db[spots.sensor[tested]]
     return _tally(fit.pooled, predicted_db, is_tested, names).summary(folds)
 
 
@@ -68,14 +84,11 @@ def _can_be_scored(pooled: PooledObservations, is_alone: Array) -> Array:
     return is_scored
 
 
-def _predict_from(
-    channel: ChannelFit, is_used: Array, queries: Array, map_tiles: MapFunction
-) -> Array:
-    """The mean level at the queries, given only some of the channel's readings."""
-    kriging = channel.kriging.take(is_used)
+def _predict_with_own_trend(kriging: Kriging, model: TrendModel, queries: Array) -> Array:
+    """The mean level at the queries, under a trend that is inferred from these readings alone."""
     sample = kriging.take(farthest_point_sample(kriging.points, SUMMARY.fold_trend_readings))
-    kriging = replace(kriging, trend=sample.infer_trend(channel.trend_model).trend)
-    return kriging.predict(queries, with_variance=False, map_tiles=map_tiles).mean
+    kriging = replace(kriging, trend=sample.infer_trend(model).trend)
+    return kriging.predict(queries, with_variance=False).mean
 
 
 def _tally(

@@ -410,6 +410,9 @@ class SummaryRules:
     max_outliers: int = 100
     max_validated_spots: int = 1500
     fold_trend_readings: int = 150
+    # Cost: the readings of a channel that the folds are predicted from. The error across a block
+    # of ground hardly falls with more.
+    max_validation_readings: int = 30_000
 
 
 POOLING = PoolingRules()

@@ -31,12 +31,18 @@ def farthest_point_sample(points: Array, count: int) -> Array:
     if len(points) <= count:
         return np.arange(len(points))
     candidates = low_discrepancy_indices(len(points), _CANDIDATES_PER_PICK * count)
-    coordinates = points[candidates].T.copy()
-    squared_gap = np.full(len(candidates), np.inf)
+    axes = list(points[candidates].T.copy())
+    squared_gap, (to_last_pick, along) = (
+        np.full(len(candidates), np.inf),
+        np.empty((2, len(axes[0]))),
+    )
     picks = [0]
     for _ in range(count - 1):
-        to_last_pick = np.sum((coordinates - coordinates[:, picks[-1:]]) ** 2, axis=0)
+        last = picks[-1]
+        np.square(np.subtract(axes[0], axes[0][last], out=along), out=to_last_pick)
+        for axis in axes[1:]:
+            to_last_pick += np.square(np.subtract(axis, axis[last], out=along), out=along)
         np.minimum(squared_gap, to_last_pick, out=squared_gap)
-        squared_gap[picks[-1]] = -1  # Never picked again, even if all the rest coincide with it.
-        picks.append(int(np.argmax(squared_gap)))
+        squared_gap[last] = -1  # Never picked again, even if all the rest coincide with it.
+        picks.append(int(squared_gap.argmax()))
     return np.sort(candidates[picks])

@@ -9,7 +9,6 @@ summed over the channels. Only differences can be seen, so the offsets add up to
 group of sensors that meet.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,8 +19,7 @@ from scipy.spatial import KDTree
 from ....core.support import extent_of
 from ....core.units import Array
 from ..gaussian import Natural
-from ..gp.kriging import Kriging
-from ..gp.local_gp import LocalGP
+from ..gp.kriging import Kriging, for_each
 from ..gp.workers import MapFunction
 from ..observations.pooled import Spots
 from ..priors import GAINS
@@ -50,7 +48,7 @@ class GainEstimator:
         self._sensors, group = np.zeros(0, int), np.zeros(0, int)
         if Rule.GAINS in rules:
             self._sensors, group = _sensors_that_meet(spots, is_usable)
-        self._in_same_group = group[:, None] == group
+        self.in_same_group = group[:, None] == group
         sensors = len(spots.sensor_ids)
         is_estimated = np.isin(np.arange(sensors), self._sensors)
         self.offsets = GainOffsets(is_estimated, np.zeros(sensors), np.zeros(sensors))
@@ -73,7 +71,7 @@ class GainEstimator:
 
         # The step is solved for among the offsets that add up to zero in each group.
         identity = np.eye(len(self._sensors))
-        centring = identity - self._in_same_group / self._in_same_group.sum(axis=1)
+        centring = identity - self.in_same_group / self.in_same_group.sum(axis=1)
         precision = centring @ equations.precision @ centring + identity / GAINS.std_db**2
         covariance = centring @ np.linalg.inv(precision) @ centring
         after_db = before_db + covariance @ equations.natural_mean
@@ -93,12 +91,14 @@ class GainEstimator:
         """X' K^-1 X, and the right side of the equation for the step."""
         precision = np.zeros((len(offset_db), len(offset_db)))
         natural_mean = -offset_db / GAINS.std_db**2
-        for kriging, sensor in channels:
-            local_gps, again = itertools.tee(kriging.local_gps())
-            designs = ((sensor[gp.singles, None] == self._sensors).astype(float) for gp in again)
-            for of_tile in map_tiles(LocalGP.normal_equations, local_gps, designs):
-                precision += of_tile.precision
-                natural_mean += of_tile.natural_mean
+        count = len(self._sensors)
+        offset_of_sensor = np.full(len(self.offsets.offset_db), count)
+        offset_of_sensor[self._sensors] = np.arange(count)
+        offsets = [offset_of_sensor[sensor] for _, sensor in channels]
+        krigings, counts = [kriging for kriging, _ in channels], [count] * len(channels)
+        for own in for_each(Kriging.normal_equations, krigings, map_tiles, offsets, counts):
+            precision += own.precision
+            natural_mean += own.natural_mean
         return Natural(precision, natural_mean)
 
     def _references_db(self, offset_db: Array) -> Array:
@@ -107,9 +107,9 @@ class GainEstimator:
         It is the mean of those near the group's median, or one bad cable would shift the whole
         map. If none is near, it is the strongest: signal is more often lost than gained.
         """
-        median_db = np.nanmedian(np.where(self._in_same_group, offset_db, np.nan), axis=1)
-        is_usual = self._in_same_group & (np.abs(offset_db - median_db) < GAINS.max_usual_offset_db)
-        strongest_db = np.where(self._in_same_group, offset_db, -np.inf).max(axis=1)
+        median_db = np.nanmedian(np.where(self.in_same_group, offset_db, np.nan), axis=1)
+        is_usual = self.in_same_group & (np.abs(offset_db - median_db) < GAINS.max_usual_offset_db)
+        strongest_db = np.where(self.in_same_group, offset_db, -np.inf).max(axis=1)
         count = is_usual.sum(axis=1)
         return np.where(count > 0, is_usual @ offset_db / np.maximum(count, 1), strongest_db)
 

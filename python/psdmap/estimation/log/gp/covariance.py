@@ -95,10 +95,9 @@ class Covariance(ABC):
         """The (..., d) points in the space in which the covariance depends on distance alone."""
         return points * [1, 1, self.value(ANISOTROPY)] if points.shape[-1] == 3 else points
 
-    def between(self, a: Array, b: Array, single_precision: bool = False) -> Array:
+    def between(self, a: Array, b: Array) -> Array:
         """The (n, k) covariance of the shadowing between (n, d) and (k, d) points."""
-        distance_m = cdist(self.isotropic(a), self.isotropic(b))
-        return self.at(distance_m.astype(np.float32) if single_precision else distance_m)
+        return self.at(cdist(self.isotropic(a), self.isotropic(b)))
 
     def with_derivatives(self, points: Array) -> tuple[Array, Array]:
         """K at (n, d) points, fading included, and the (parameters, n, n) dK / dtheta.

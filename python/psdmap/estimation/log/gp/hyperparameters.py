@@ -22,14 +22,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.units import Array
-from ...partition import kd_boxes
+from ...partition import Box
 from ..priors import GP, OPTIMIZER
 from ..subsample import farthest_point_sample
 from .covariance import Covariance
 from .kriging import Kriging
-from .linalg import add_to_diagonal, inverse_cholesky
+from .linalg import add_to_diagonal, inverse_of
 from .tiles import needs_tiles
 from .workers import MapFunction
+
+_SINGLE_PRECISION_JITTER = 1e-5  # As a share of the variance; it keeps K positive definite.
 
 
 class Score(NamedTuple):
@@ -47,33 +49,43 @@ def learning_blocks(points: Array) -> list[Array]:
     """
     if not needs_tiles(len(points)):
         return [np.arange(len(points))]
-    boxes = kd_boxes(points, math.ceil(len(points) / OPTIMIZER.compact_block_readings))
-    chosen = np.unique(np.linspace(0, len(boxes) - 1, OPTIMIZER.compact_blocks).round().astype(int))
+    count = math.ceil(len(points) / OPTIMIZER.compact_block_readings)
+    chosen = np.unique(np.linspace(0, count - 1, OPTIMIZER.compact_blocks).round().astype(int))
     wide = farthest_point_sample(points, OPTIMIZER.wide_block_readings)
-    return [wide, *(boxes[k].rows for k in chosen)]
+    return [wide, *(box.rows for box in Box.around(points, count).leaves(chosen.tolist()))]
 
 
 class MarginalLikelihood:
     """The likelihood of one channel's hyperparameters, with its blocks taken as independent."""
 
     def __init__(self, kriging: Kriging, blocks: Sequence[Array]) -> None:
-        self._blocks = [kriging.take(rows) for rows in blocks if len(rows)]
-        self._residuals_db = [block.residuals_db() for block in self._blocks]
+        self._is_single = kriging.is_tiled
+        self._blocks = [self._block(kriging.take(rows)) for rows in blocks if len(rows)]
 
     def score(self, covariance: Covariance) -> Score:
         """The gradient, averaged over the trend's draws, and the information at their mean."""
         size = len(covariance.theta)
         gradient, information = np.zeros(size), np.zeros((size, size))
-        for block, residuals_db in zip(self._blocks, self._residuals_db, strict=True):
-            matrix, dk_dtheta = covariance.with_derivatives(block.points)
-            matrix = add_to_diagonal(matrix + GP.level_variance, block.noise_variance)
-            whitener = inverse_cholesky(matrix)
-            inverse = whitener.T @ whitener
+        jitter = _SINGLE_PRECISION_JITTER * covariance.variance if self._is_single else 0.0
+        for points, residuals_db, noise_variance in self._blocks:
+            matrix, dk_dtheta = covariance.with_derivatives(points)
+            matrix = np.add(matrix, GP.level_variance, dtype=float)
+            inverse = inverse_of(add_to_diagonal(matrix, noise_variance + jitter))
             a = inverse @ residuals_db
-            gradient += dk_dtheta.reshape(size, -1) @ (a @ a.T / a.shape[1] - inverse).ravel() / 2
-            whitened = dk_dtheta @ a.mean(axis=1) @ whitener.T
-            information += whitened @ whitened.T / 2
+            weights = (a @ (a.T / a.shape[1]) - inverse).astype(dk_dtheta.dtype, copy=False)
+            gradient += dk_dtheta.reshape(size, -1) @ weights.ravel() / 2
+            dk_a = dk_dtheta.reshape(-1, len(a)) @ a.mean(axis=1).astype(dk_dtheta.dtype)
+            dk_a = dk_a.reshape(size, -1).astype(float)
+            information += dk_a @ inverse @ dk_a.T / 2
         return Score(gradient, information)
+
+    def _block(self, block: Kriging) -> tuple[Array, Array, Array]:
+        """A large channel's matrices are built in single precision, which is twice as fast."""
+        points, residuals_db = block.points, block.residuals_db()
+        if self._is_single:
+            points = (points - points[0]).astype(np.float32)
+            residuals_db = residuals_db.astype(np.float32)
+        return points, residuals_db, block.noise_variance
 
 
 class HyperparameterOptimizer:

@@ -1,20 +1,31 @@
 """One channel's Gaussian process: the posterior of its level, given Gaussian readings of it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ....core.units import Array
-from ..gaussian import Moments
-from ..priors import GP, TILING
+from ..gaussian import Moments, Natural
+from ..priors import GP
 from .covariance import Covariance
-from .linalg import add_to_diagonal
-from .local_gp import LocalGP, TrainingSet
-from .tiles import NO_READING, Tiles, needs_tiles
+from .linalg import add_to_diagonal, cholesky, solve
+from .patch import Patch
+from .patchwork import OnePiece, Patchwork, Tiled
+from .tiles import Cover, needs_tiles
 from .trend import Trend, TrendFit, TrendModel
 from .workers import MapFunction
+
+# The size of a task: about a tenth of a second.
+_TILES_PER_TASK = 64
+_QUERIES_PER_TASK = 1 << 15
+_READINGS_PER_TASK = 10_000
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,35 +68,44 @@ class Kriging:
         if not len(self.points):
             mean_db = self.trend.at(queries).mean(axis=1)
             return Moments(mean_db, np.full(len(queries), GP.level_variance))
-        covers = list(self._tiles.covering(self.covariance.isotropic(queries)))
-        predictions = map_tiles(
-            LocalGP.predict,
-            (self._local_gp(cover.tile) for cover in covers),
-            (queries[cover.rows] for cover in covers),
-            [with_variance or self.is_tiled] * len(covers),
+        if not len(queries):
+            return Moments(np.zeros(0), np.zeros(0))
+        patchwork = self._patchwork(map_tiles)
+        rows, covers = zip(*_in_tasks(patchwork.covering(queries)), strict=True)
+        blends = map_tiles(
+            Patch.predict,
+            patchwork.patches([np.array([cover.tile for cover in run]) for run in covers]),
+            covers,
+            (queries[own] for own in rows),
+            [self.trend] * len(rows),
+            [with_variance] * len(rows),
         )
-        total_weight, mean_db, variance = (np.zeros(len(queries)) for _ in range(3))
-        for cover, local in zip(covers, predictions, strict=True):
-            # Where tiles overlap, the one with the smaller variance counts for more.
-            weight = cover.weight / local.variance**2 if self.is_tiled else cover.weight
-            total_weight[cover.rows] += weight
-            mean_db[cover.rows] += weight * local.mean_db
-            variance[cover.rows] += weight * (local.variance + local.trend_variance)
-        return Moments(mean_db / total_weight, variance / total_weight)
+        weight, mean_db, variance = totals = np.zeros((3, len(queries)))
+        for own, blend in zip(rows, blends, strict=True):
+            totals[:, own] += blend
+        return Moments(mean_db / weight, variance / weight)
 
     def leave_one_out(self, map_tiles: MapFunction = map) -> Moments:
         """The level with its fading at each of `points`, as the other readings predict it."""
-        error_db, error_variance = np.zeros(len(self.points)), np.zeros(len(self.points))
-        for tile, errors in enumerate(map_tiles(LocalGP.leave_one_out_errors, self.local_gps())):
-            own = self._tiles.own[tile]
+        error_db, error_variance = np.zeros((2, len(self.points)))
+        for own, errors in map_tiles(Patch.leave_one_out_errors, self._patches(map_tiles)):
             error_db[own], error_variance[own] = errors
         # For a reading that is left out, this difference of huge variances is mostly rounding.
         variance = np.maximum(error_variance - self.noise_variance, self.covariance.fading)
         return Moments(self.levels_db - error_db, variance)
 
-    def local_gps(self) -> Iterator[LocalGP]:
-        """The Gaussian process of each tile, made as it is asked for."""
-        return map(self._local_gp, range(len(self._tiles) if len(self.points) else 0))
+    def normal_equations(self, offset: Array, count: int, map_tiles: MapFunction = map) -> Natural:
+        """X' K^-1 X and X' K^-1 r, by which generalised least squares finds offsets in the levels.
+
+        `offset` is (n,): which of the `count` offsets each reading has; `count` itself for none.
+        """
+        patches, again = itertools.tee(self._patches(map_tiles))
+        offsets = (offset[patch.reading] for patch in again)
+        precision, natural_mean = np.zeros((count, count)), np.zeros(count)
+        for part in map_tiles(partial(Patch.normal_equations, count=count), patches, offsets):
+            precision += part.precision
+            natural_mean += part.natural_mean
+        return Natural(precision, natural_mean)
 
     def matrix(self) -> Array:
         """The (n, n) covariance of the readings about the trend. For a few hundred at most."""
@@ -103,63 +123,68 @@ class Kriging:
         matrix = self.matrix()
         fit = model.infer(self.points, self.levels_db, matrix)
         # Tiles must agree on the overall level, so the constant's posterior mean joins the trend.
-        weights = GP.level_variance * np.linalg.solve(matrix, np.ones(len(matrix)))
+        weights = GP.level_variance * solve(cholesky(matrix.copy()), np.ones(len(matrix)))
         constant_db = weights @ replace(self, trend=fit.trend).residuals_db()
         return replace(fit, trend=fit.trend.raised(constant_db))
 
-    @cached_property
-    def _tiles(self) -> Tiles:
-        return Tiles(self.covariance.isotropic(self.points))
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the patchwork, which is far larger than what it is made from."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    @cached_property
-    def _singles(self) -> TrainingSet:
-        variance = self.covariance.fading + self.noise_variance
-        return TrainingSet(self.points, self.levels_db, variance)
+    def _patchwork(self, map_tiles: MapFunction) -> Patchwork:
+        """Made when it is first needed, and kept."""
+        if "_kept_patchwork" not in vars(self):
+            variance = self.covariance.fading + self.noise_variance
+            parts = self.points, self.levels_db, variance, self.covariance, self.trend
+            made = Tiled(*parts, map_tiles) if self.is_tiled else OnePiece(*parts)
+            vars(self)["_kept_patchwork"] = made
+        return vars(self)["_kept_patchwork"]
 
-    @cached_property
-    def _group_means(self) -> TrainingSet:
-        return self._means(self._tiles.groups)
+    def _patches(self, map_tiles: MapFunction) -> Iterator[Patch]:
+        if not len(self.points):
+            return iter(())
+        patchwork = self._patchwork(map_tiles)
+        count = math.ceil(len(patchwork) / _TILES_PER_TASK)
+        return patchwork.patches(np.array_split(np.arange(len(patchwork)), count))
 
-    @cached_property
-    def _tile_means(self) -> TrainingSet:
-        return self._means(self._tiles.groups.reshape(len(self._tiles), -1))
 
-    def _local_gp(self, tile: int) -> LocalGP:
-        own = self._tiles.own[tile]
-        training, singles, level_variance = self._singles, own, GP.level_variance
-        if self.is_tiled:
-            singles, groups, far_tiles = self._tiles.neighbourhood(tile)
-            parts = (
-                self._singles.take(singles),
-                self._group_means.take(groups),
-                self._tile_means.take(far_tiles),
-            )
-            training = TrainingSet(
-                points=np.concatenate([part.points for part in parts]),
-                levels_db=np.concatenate([part.levels_db for part in parts]),
-                variance=np.concatenate([part.variance for part in parts]),
-            )
-            level_variance = self.covariance.variance / TILING.level_variance_divisor
-        return LocalGP(
-            training=training,
-            singles=singles,
-            own_count=len(own),
-            covariance=self.covariance,
-            trend=self.trend,
-            level_variance=level_variance,
-            single_precision=self.is_tiled,
-        )
+def for_each(
+    method: Callable[..., Result],
+    krigings: Sequence[Kriging],
+    map_tasks: MapFunction,
+    *columns: Iterable[Any],
+) -> list[Result]:
+    """`method(kriging, *arguments)` for each: a small channel as one task, a large one as many.
 
-    def _means(self, members: Array) -> TrainingSet:
-        """Each row of indices as one reading: its precision-weighted mean, at its centroid."""
-        precision = np.where(members == NO_READING, 0, 1 / self._singles.variance[members])
-        share = precision / precision.sum(axis=1, keepdims=True)
-        level_and_place = np.column_stack([self.levels_db, self.points])[members]
-        means = np.einsum("gk,gkc->gc", share, level_and_place)
-        levels_db, centroids = means[:, 0], means[:, 1:]
-        offsets = self.covariance.isotropic(self.points[members] - centroids[:, None])
-        radius_m = np.sqrt(np.einsum("gk,gkd,gkd->g", share, offsets, offsets))
-        # A mean over some ground differs from the level at its centre: by about half the
-        # semivariance at its radius.
-        semivariance = self.covariance.variance - self.covariance.at(radius_m)
-        return TrainingSet(centroids, levels_db, 1 / precision.sum(axis=1) + semivariance / 2)
+    `method` is one that takes `map_tiles`.
+    """
+    calls = list(zip(krigings, *columns, strict=True))
+    small = [call for call in calls if len(call[0].points) <= _READINGS_PER_TASK]
+    of_small = iter(list(map_tasks(method, *zip(*small, strict=True))) if small else ())
+    return [
+        next(of_small)
+        if len(call[0].points) <= _READINGS_PER_TASK
+        else method(*call, map_tiles=map_tasks)
+        for call in calls
+    ]
+
+
+def _in_tasks(covers: Iterable[Cover]) -> Iterator[tuple[Array, list[Cover]]]:
+    """Runs of covers: the indices of a run's queries, and its covers with indices into those."""
+
+    def renumbered(run: list[Cover]) -> tuple[Array, list[Cover]]:
+        rows = np.unique(np.concatenate([cover.rows for cover in run]))
+        return rows, [cover._replace(rows=np.searchsorted(rows, cover.rows)) for cover in run]
+
+    run: list[Cover] = []
+    queries = 0
+    for tile, rows, weight in covers:
+        for start in range(0, len(rows), _QUERIES_PER_TASK):
+            part = slice(start, start + _QUERIES_PER_TASK)
+            run.append(Cover(tile, rows[part], weight[part]))
+            queries += len(run[-1].rows)
+            if queries >= _QUERIES_PER_TASK or len(run) == _TILES_PER_TASK:
+                yield renumbered(run)
+                run, queries = [], 0
+    if run:
+        yield renumbered(run)

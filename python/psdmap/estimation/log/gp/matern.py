@@ -46,26 +46,30 @@ class MaternBlend(Covariance):
         return total
 
     def with_derivatives(self, points: Array) -> tuple[Array, Array]:
-        """K and dK / dtheta in closed form."""
+        """K and dK / dtheta in closed form, in the precision of the points."""
         isotropic, s = self.isotropic(points), self.smooth_share
-        distance_m = cdist(isotropic, isotropic)
+        distance_m = cdist(isotropic, isotropic).astype(
+            np.result_type(points, np.float32), copy=False
+        )
         r = distance_m * self._rate
-        local_r = distance_m * np.exp(-self.log_value(LOCAL_RANGE))
-        decay = np.exp(self.log_value(VARIANCE) - r)
+        local_r = distance_m * math.exp(-self.log_value(LOCAL_RANGE))
+        decay = np.exp(np.maximum(self.log_value(VARIANCE) - r, _MIN_EXPONENT))
+        decay_r = decay * r
 
-        derivatives = np.zeros((len(self.parameters), *r.shape))
+        derivatives = np.zeros((len(self.parameters), *r.shape), r.dtype)
         by = dict(zip(self.parameters, derivatives, strict=True))  # Views, which are filled in.
-        by[VARIANCE][:] = decay * (1 + s * r)
-        by[RANGE][:] = decay * r * (1 - s + s * r)
+        np.add(decay, s * decay_r, out=by[VARIANCE])
+        np.multiply(decay_r, 1 - s + s * r, out=by[RANGE])
         np.fill_diagonal(by[FADING], self.fading)
-        by[LOCAL_VARIANCE][:] = np.exp(self.log_value(LOCAL_VARIANCE) - local_r)
-        by[LOCAL_RANGE][:] = by[LOCAL_VARIANCE] * local_r
+        local_exponent = np.maximum(self.log_value(LOCAL_VARIANCE) - local_r, _MIN_EXPONENT)
+        np.exp(local_exponent, out=by[LOCAL_VARIANCE])
+        np.multiply(by[LOCAL_VARIANCE], local_r, out=by[LOCAL_RANGE])
         if points.shape[1] == 3:
-            height_m = isotropic[:, 2]
-            vertical_share = ((height_m[:, None] - height_m) / np.maximum(distance_m, 1e-300)) ** 2
+            rise_m = np.subtract.outer(isotropic[:, 2], isotropic[:, 2]).astype(r.dtype)
+            vertical_share = (rise_m / np.maximum(distance_m, np.finfo(r.dtype).tiny)) ** 2
             by[ANISOTROPY][:] = -(by[RANGE] + by[LOCAL_RANGE]) * vertical_share
         log_rate_by_s = _EXTRA_RATE_IF_SMOOTH / (1 + _EXTRA_RATE_IF_SMOOTH * s)
-        by[SMOOTH_ODDS][:] = s * (1 - s) * (decay * r - by[RANGE] * log_rate_by_s)
+        np.multiply(decay_r - by[RANGE] * log_rate_by_s, s * (1 - s), out=by[SMOOTH_ODDS])
         # A term's derivative by the logarithm of its own variance is the term itself.
         return by[VARIANCE] + by[FADING] + by[LOCAL_VARIANCE], derivatives
 

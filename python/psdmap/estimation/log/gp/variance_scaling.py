@@ -37,12 +37,20 @@ class VarianceScaling:
         usual_db = float(predicted.mean.mean())
         rows = low_discrepancy_indices(len(errors_db), SCALING.max_readings)
         shifts, slopes = np.meshgrid(_grid(SCALING.max_shift), _grid(SCALING.max_slope))
-        shifts, slopes = shifts.ravel(), slopes.ravel()
-        factors = np.exp(shifts + slopes * _prominence(predicted.mean[rows, None], usual_db))
-        variance = predicted.variance[rows, None] * factors + noise_variance[rows, None]
-        squared_sigmas = np.minimum(errors_db[rows, None] ** 2 / variance, SCALING.max_sigmas**2)
+        of_shift = np.exp(shifts[0, :, None]).astype(np.float32)
+        prominence = _prominence(predicted.mean[rows], usual_db)
+        sloped = (predicted.variance[rows] * np.exp(slopes[:, :1] * prominence)).astype(np.float32)
+        squares, noise = (
+            x.astype(np.float32) for x in (errors_db[rows] ** 2, noise_variance[rows])
+        )
 
-        deviance = np.sum(np.log(variance) + squared_sigmas, axis=0)  # -2 log posterior
+        def deviances(of_slope: Array) -> Array:
+            variance = of_shift * of_slope + noise
+            squared_sigmas = np.minimum(squares / variance, SCALING.max_sigmas**2)
+            return np.sum(np.log(variance) + squared_sigmas, axis=1, dtype=float)
+
+        deviance = np.concatenate([deviances(each) for each in sloped])  # -2 log posterior
+        shifts, slopes = shifts.ravel(), slopes.ravel()
         deviance *= min(1, SCALING.max_effective_readings / len(rows))
         deviance += (shifts / SCALING.shift_std) ** 2 + (slopes / SCALING.slope_std) ** 2
         weights = np.exp((deviance.min() - deviance) / 2)

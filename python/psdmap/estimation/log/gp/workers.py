@@ -1,6 +1,5 @@
 """Who works through the tasks of a fit: this machine's cores, or a Dask cluster."""
 
-import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +19,6 @@ The function and its arguments are pickled, so a task should take 10 ms or more.
 nothing but its result, and must not use a `MapFunction` itself.
 """
 
-_TILES_PER_TASK = 32
 _TASKS_PER_THREAD = 3
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKER_SECONDS = 60
@@ -86,16 +84,12 @@ def _on_cluster(
     client: Any, function: Callable[..., Any], *columns: Iterable[Any]
 ) -> Iterator[Any]:
     """Only a few tasks are under way at a time, so no machine holds all the tiles."""
-    calls, pending = zip(*columns, strict=True), deque[Any]()
+    pending = deque[Any]()
     max_pending = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
-    while batch := list(itertools.islice(calls, _TILES_PER_TASK)):
-        # In a partial, the batch is opaque: Dask would search a list for tasks of its own.
-        pending.append(client.submit(partial(_work_through, function, batch), pure=False))
+    for arguments in zip(*columns, strict=True):
+        # In a partial, the arguments are opaque: Dask would search them for tasks of its own.
+        pending.append(client.submit(partial(function, *arguments), pure=False))
         if len(pending) >= max_pending:
-            yield from pending.popleft().result()
+            yield pending.popleft().result()
     while pending:
-        yield from pending.popleft().result()
-
-
-def _work_through(function: Callable[..., Any], batch: list[tuple[Any, ...]]) -> list[Any]:
-    return list(itertools.starmap(function, batch))
+        yield pending.popleft().result()
