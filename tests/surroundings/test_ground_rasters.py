@@ -102,6 +102,17 @@ def test_a_surface_model_alone_is_split_without_bias_on_a_slope(settings, tmp_pa
     assert_is_the_landscape(relief, within_m=1.5)
 
 
+def test_buildings_in_both_files_count_once(tmp_path):
+    files = {"terrain": surface_m, "buildings": houses_m}
+    paths = {name: write_raster(tmp_path / f"{name}.tif", each) for name, each in files.items()}
+    assert_is_the_landscape(around(survey(), **paths).relief, within_m=1.5)
+
+
+def test_a_steep_hill_is_no_building(tmp_path):
+    path = write_raster(tmp_path / "t.tif", lambda x, y: 900 - 0.6 * np.hypot(np.hypot(x, y), 10))
+    assert np.nanmax(around(survey(), terrain=path).relief.clutter_m) == 0
+
+
 @pytest.mark.parametrize("heights", [houses_m, roofs(houses_m, np.nan)])
 def test_buildings_alone_stand_on_flat_ground(heights, tmp_path):
     relief = around(survey(), buildings=write_raster(tmp_path / "b.tif", heights)).relief
@@ -175,6 +186,15 @@ def test_a_flight_and_its_mast_share_the_terrains_datum(datum_m, terrain):
     assert found.z_is_altitude == (datum_m is not None) and len(found.notes) == bool(datum_m)
     expected = 30 if datum_m is None else 30 + hillside_m(0, 0) + datum_m
     assert found.transmitters["north"][0].position[2] == pytest.approx(expected, abs=1)
+
+
+@pytest.mark.parametrize("sites", [SITES, np.column_stack([SITES, 20 + SITES[:, 0] % 3])])
+def test_a_masts_altitude_becomes_its_height(sites, terrain):
+    mast = [{"channel": "north", "lat": FRAME.lat, "lon": FRAME.lon, "alt": hillside_m(0, 0) + 30}]
+    (found,) = around(survey(sites), terrain=terrain, transmitters=mast).transmitters["north"]
+    assert [found.height_m, *found.position[2:]] == pytest.approx(
+        [30] * (sites.shape[1] - 1), abs=1
+    )
 
 
 def test_a_centre_reads_its_files_again_only_when_the_survey_outgrows_them(tmp_path):

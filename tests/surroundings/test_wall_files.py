@@ -36,13 +36,14 @@ def walls_of(text, folder, frame):
     [
         (rows("x1,y1,x2,y2", CORNERS), None),
         (rows("Start X (cm),Start Y (cm),End X (cm),End Y (cm)", 100 * CORNERS), None),
+        ("0 0 30 0\n30 0 30 20\n", None),
         (rows("lat1,lon1,lat2,lon2", LATLON), FRAME),
         (rows("x1,y1,x2,y2", LONLAT), FRAME),
         (geojson("LineString", LONLAT), FRAME),
         (geojson("MultiLineString", [CORNERS[:2].tolist(), CORNERS[1:].tolist()]), None),
         (geojson("LineString", UTM, crs={"properties": {"name": "EPSG:32612"}}), FRAME),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_each_form_gives_the_same_walls(text, frame, tmp_path):
     found = walls_of(text, tmp_path, frame)
@@ -63,7 +64,7 @@ def test_a_polygon_is_closed_once(end, tmp_path):
         (geojson("LineString", LATLON.tolist()), FRAME, "swapped"),
         (rows("lat1,lon1,lat2,lon2", LATLON), None, "readings' are in metres"),
         ("x1,y1,x2,y2\n0,0,1,1\n0,0,one,1\n", None, "line 3: x2"),
-        ("x,y\n0,0\n", None, "x1,y1,x2,y2"),
+        ("x,y\n0,0\n", None, "x1,y1,x2,y2.* its columns are x, y$"),
         (geojson("MultiPoint", LONLAT), FRAME, "has no wall"),
         (geojson("Polygon", LONLAT), FRAME, "feature 3"),
         (geojson("LineString", LONLAT)[:-9], FRAME, "line 1: is not JSON"),

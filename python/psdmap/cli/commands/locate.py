@@ -1,4 +1,4 @@
-"""`gr-psdmap locate`: where a saved map puts each channel's transmitter, as CSV."""
+"""`gr-psdmap locate`: where a saved map puts each channel's transmitters, as CSV."""
 
 import argparse
 import logging

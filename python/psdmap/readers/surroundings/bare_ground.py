@@ -13,6 +13,7 @@ MAX_OBJECT_M = 120.0  # What is wider than this in both directions counts as gro
 MAX_STEP_M = 25.0  # Coarser cells do not show buildings.
 _MIN_OBJECT_M = 2.0
 _MAX_BEND = 0.15  # The slope, relative to the land around it, that a hill may have.
+_MIN_WALL = 0.3  # Of an object's height: the sharpest bend in its surface. A peak is rounder.
 _WIDENING_M = 5.0  # Of the opening's radius, at each step.
 
 
@@ -31,13 +32,25 @@ def bare_ground_m(surface_m: Array, step_m: float) -> Array:
         opened_m = _opening(before_m, radius)
         is_object |= before_m - opened_m > _MIN_OBJECT_M + _MAX_BEND * widening * step_m
         before_m = opened_m
+    # The cells beside an object hold part of its walls, or the rim of a tree's crown.
+    is_object = ndimage.binary_dilation(is_object, np.ones((3, 3), bool))
+    is_object = _walled(is_object, surface_m, rest_m - before_m)
     if not is_object.any():
         return surface_m
-    # The cells beside an object hold part of its walls, or the rim of a tree's crown.
-    is_open = is_known & ~ndimage.binary_dilation(is_object, np.ones((3, 3), bool))
+    is_open = is_known & ~is_object
     under_m = _filled(np.where(is_open, rest_m, np.nan), widest)
     under_m = np.where(np.isnan(under_m), before_m, under_m)
     return np.where(is_open, surface_m, np.minimum(land_m + under_m, surface_m))
+
+
+def _walled(is_object: Array, surface_m: Array, height_m: Array) -> Array:
+    """The mask without the tops of steep hills, which the openings take for objects too."""
+    labels, count = ndimage.label(is_object)
+    bends_m = [np.abs(ndimage.correlate1d(surface_m, [1, -2, 1], axis)) for axis in (0, 1)]
+    sharpest_m, highest_m = np.zeros((2, count + 1))
+    np.fmax.at(sharpest_m, labels[is_object], np.fmax(*bends_m)[is_object])
+    np.fmax.at(highest_m, labels[is_object], height_m[is_object])
+    return (sharpest_m > _MIN_WALL * highest_m)[labels]
 
 
 def _opening(heights_m: Array, radius: int) -> Array:

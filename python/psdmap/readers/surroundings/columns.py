@@ -44,11 +44,9 @@ def require_within(
     for row in np.flatnonzero(~((values >= limits[0]) & (values <= limits[1]))):
         field = table.field(row, column)
         if not (optional and field.lower() in _BLANKS):
-            raise table.row_log.error(
-                f"{table.header.names[column]} must be a number from {limits[0]:g} to "
-                f"{limits[1]:g}, not {field!r}",
-                row,
-            )
+            span = f" from {limits[0]:g} to {limits[1]:g}" if np.isfinite(values[row]) else ""
+            cause = f"{table.header.names[column]} must be a number{span}, not {field!r}"
+            raise table.row_log.error(cause, row)
 
 
 def require_on_globe(table: Table, columns: tuple[int, int], latlon: Array) -> None:

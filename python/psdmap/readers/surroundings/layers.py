@@ -16,6 +16,7 @@ _LEVEL_M = 0.5  # Heights that differ by less are the same.
 _SLACK_M = 2.0  # By which two models of the same ground may differ.
 _LOWLAND_M = 20.0  # Over lower ground, a roof's altitude could pass for its height.
 _MAX_USUAL_ROOF_M = 100.0
+_MIN_WALL_CELLS = 20
 
 
 class Layers(NamedTuple):
@@ -33,8 +34,9 @@ def of_one(raster: Raster, is_terrain: bool, grid: Grid, frame: GeoFrame | None)
     surface_m = layer.heights_m
     if not np.isfinite(surface_m).any():
         return Layers(surface_m, surface_m, [])
-    if not is_terrain and _has_only_roofs(np.where(surface_m == 0, np.nan, surface_m), layer, grid):
-        if np.nanmedian(np.where(surface_m == 0, np.nan, surface_m)) > _MAX_USUAL_ROOF_M:
+    raised_m = np.where(surface_m == 0, np.nan, surface_m)
+    if not is_terrain and _has_only_roofs(raised_m, layer, grid):
+        if np.nanmedian(raised_m) > _MAX_USUAL_ROOF_M:
             raise InputError(
                 f"{raster.name}: holds the altitudes of roofs, and no ground between them; "
                 f"give {option('terrain')} too"
@@ -76,7 +78,20 @@ def of_both(terrain: Raster, buildings: Raster, grid: Grid, frame: GeoFrame | No
         remarks.append((buildings, "its heights are altitudes, so the terrain is subtracted"))
     if has_only_roofs:
         clutter_m = _with_open_ground(clutter_m, layer)
+    if _steps_with(terrain_m, clutter_m):
+        terrain_m = bare_ground_m(terrain_m, grid.step_m)
+        remarks.append((terrain, "it has the buildings in it too, so they are taken out"))
     return Layers(terrain_m, np.maximum(clutter_m, 0), remarks)
+
+
+def _steps_with(terrain_m: Array, clutter_m: Array) -> bool:
+    """Whether the terrain rises at the buildings' walls, as a surface model does."""
+    rise_m, wall_m = (each[:, 2:] - each[:, :-2] for each in (terrain_m, clutter_m))
+    is_wall = (np.abs(wall_m) > 2 * _SLACK_M) & np.isfinite(rise_m)
+    if is_wall.sum() < _MIN_WALL_CELLS:
+        return False
+    # A slope adds to the walls that face one way what it takes from the others.
+    return bool(rise_m[is_wall] @ wall_m[is_wall] > 0.5 * wall_m[is_wall] @ wall_m[is_wall])
 
 
 def _are_altitudes(heights_m: Array, ground_m: Array, is_surface: bool) -> bool:

@@ -58,6 +58,11 @@ def placed(
         assert transmitters is not None
         transmitter = known_transmitter(transmitters, mast, datum)
         known[mast.channel] = (*known.get(mast.channel, ()), transmitter)
+        is_unused = datum.lowest_z is None and transmitter.height_m is None
+        if is_unused and np.isfinite(transmitters.z[mast.row]):
+            survey.note(
+                transmitters, "an altitude needs the terrain under it; give height_m instead"
+            )
     return Surroundings(known, datum.relief, segments, datum.is_altitude, tuple(survey.notes))
 
 

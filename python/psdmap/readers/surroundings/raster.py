@@ -1,6 +1,8 @@
 """A GeoTIFF of heights, in any projection, sampled on a grid of a map's metres."""
 
 import os
+import shlex
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,10 +19,10 @@ from ...core.errors import InputError
 from ...core.files import PathLike
 from ...core.geography import GeoFrame
 from ...core.units import Array
-from ..tables.loaded_file import library, open_bytes
+from ..tables.loaded_file import open_bytes
 from .source import Source
 
-_REQUIREMENT = "rasterio<1.5"
+_REQUIREMENTS = ("rasterio<1.5", "affine<3")  # The extra `terrain`.
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _HEIGHTS_M = (-500.0, 9000.0)  # Anything else is a mark for no data, such as -9999.
 _FOOT_M = 0.3048
@@ -182,7 +184,12 @@ class Raster(Source):
 
 @contextmanager
 def _dataset(name: str, path: str) -> Iterator[Any]:
-    rasterio = library("rasterio", name, "a GeoTIFF", _REQUIREMENT)
+    try:
+        import rasterio
+    except Exception as error:  # Beside packages that are too old, it raises more than ImportError.
+        install = shlex.join([sys.executable, "-m", "pip", "install", *_REQUIREMENTS])
+        cause = f"reading a GeoTIFF needs the package rasterio: {install}"
+        raise InputError(f"{name}: {cause}") from error
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)

@@ -54,8 +54,8 @@ def relief_of(
     rasters = [raster for raster in (terrain, buildings) if raster]
     kept = _latest.get(first)
     made = _in_frame(kept, survey.frame) if kept and kept.paths == paths else None
-    if made is None or not _serves(made, box, _grid(rasters, survey, box)):
-        wider = _widened(box, _SPARE * survey.size_m) if survey.is_live else box
+    wider = _widened(box, _SPARE * survey.size_m) if survey.is_live else box
+    if made is None or not _serves(made, box, _grid(rasters, survey, wider)):
         try:
             made = _latest[first] = _Made(
                 paths, survey.frame, wider, *_read(terrain, buildings, survey, wider)

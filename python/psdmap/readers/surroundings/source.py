@@ -69,13 +69,15 @@ class Survey:
 
     def note(self, source: Source, text: str) -> None:
         """Tell the user of a guess, or of something that could not be used."""
-        self.notes.append(f"{source.short_name}: {text}.")
+        sentence = f"{source.short_name}: {text}" + "." * (not text.endswith("?"))
+        if sentence not in self.notes:
+            self.notes.append(sentence)
 
     def refuse(self, error: InputError) -> None:
         """Raise the error; or, in a live survey, note it, and let the caller go on without."""
         if not self.is_live:
             raise error
-        self.notes.append(f"Not used: {error}.")
+        self.notes.append(f"Not used: {error}" + "." * (not str(error).endswith("?")))
 
 
 def place_text(point: Array, frame: GeoFrame | None) -> str:

@@ -1,5 +1,6 @@
 """Gives the rows of a table of transmitters their channels, and their places in a map."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from .transmitter_table import MAX_HEIGHT_M, TransmitterTable
 
 _MAX_DISTANCE_M = 500e3  # Beyond the radio horizon of any mast.
 _FAR_SIZES = 100  # Of the survey. From so far, every reading has nearly the same path.
+_ROOM_M = 20.0  # In a smaller survey, transmitters may well stand within half a metre.
+_MAX_DEPTH_M = 100.0
 _SWAP_FACTOR = 20  # A place that is so much nearer with its coordinates swapped has them swapped,
 _MIN_SWAP_M = 20e3  # unless it is within the usual reach of a mast as it is.
 
@@ -56,6 +59,8 @@ def masts_of(table: TransmitterTable, channels: Sequence[str], survey: Survey) -
             f"the transmitter of {shown_list(far)} is over {_FAR_SIZES} times as far away as the "
             "survey is wide; check its position and the unit",
         )
+    if not survey.frame and _look_like_degrees(given, survey):
+        survey.note(table, "all its positions lie within half a metre; are they in degrees?")
     return list(masts.values())
 
 
@@ -64,19 +69,34 @@ def known_transmitter(table: TransmitterTable, mast: Mast, datum: Datum) -> Know
     row, position = mast.row, mast.place
     z, height_m = table.z[row], table.height_m[row]
     if datum.lowest_z is not None:
-        ground_z = datum.ground_z(mast.place)
-        if np.isnan(z) or (table.z_is_altitude and z - ground_z > MAX_HEIGHT_M > height_m):
-            z = ground_z + height_m
-        elif z < ground_z - MAX_HEIGHT_M / 10 and np.isnan(height_m):
-            z, height_m = ground_z + z, z  # Far under the ground, so it can only be a height.
-        elif np.isnan(height_m) and datum.knows_ground:
-            height_m = z - ground_z
+        z, height_m = _in_datum(z, height_m, mast.place, table.z_is_altitude, datum)
         position = np.append(position, datum.lowest_z if np.isnan(z) else z)
     elif np.isnan(height_m):
         height_m = datum.height_of(z, mast.place, table.z_is_altitude)
     height_m = height_m if 0 <= height_m <= MAX_HEIGHT_M else np.nan
     values = (height_m, table.azimuth_deg[row], table.beamwidth_deg[row])
     return KnownTransmitter(position, *(None if np.isnan(v) else float(v) for v in values))
+
+
+def _in_datum(
+    z: float, height_m: float, place: Array, is_called_altitude: bool, datum: Datum
+) -> tuple[float, float]:
+    """A transmitter's z among 3-D readings, and its height, from whichever is given; or NaN."""
+    ground_z = datum.ground_z(place)
+    if datum.relief and not datum.is_altitude:
+        z = datum.height_of(z, place, is_called_altitude)
+    if np.isnan(height_m) and z < ground_z - _MAX_DEPTH_M:
+        z, height_m = np.nan, z  # So far under the ground, it can only be a height.
+    # An altitude beside a height may be that of the mast's foot.
+    prefers_height = is_called_altitude and datum.relief is not None and height_m >= 0
+    if np.isnan(z) or prefers_height or (is_called_altitude and z > ground_z + MAX_HEIGHT_M):
+        return ground_z + height_m, height_m
+    return z, z - ground_z if np.isnan(height_m) and datum.knows_ground else height_m
+
+
+def _look_like_degrees(places: Array, survey: Survey) -> bool:
+    is_one_spot = 0 < np.ptp(places, axis=0).max() < 0.5 and np.abs(places).max() <= 180
+    return bool(is_one_spot and survey.size_m > _ROOM_M)
 
 
 def _mismatch(table: TransmitterTable, survey: Survey) -> str | None:
@@ -131,4 +151,5 @@ def _matches(labels: Sequence[str], channels: Sequence[str]) -> dict[str, str]:
 
 
 def _telling_words(name: str) -> tuple[str, ...]:
+    name = re.sub(r"^(\d+)\.0+$", r"\1", name)  # A spreadsheet's way with whole numbers.
     return tuple(word for word in words(name) if not says_power(word, ""))

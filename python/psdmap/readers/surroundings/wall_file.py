@@ -1,6 +1,7 @@
 """Walls, from a table of segments or from GeoJSON, and their place in a map."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,7 @@ from ..geo.degrees import read_degrees
 from ..limits import MAX_COORDINATE_M
 from ..tables.header import Header
 from ..tables.loaded_file import LoadedFile
+from ..tables.records import layouts
 from .columns import columns_named, lengths_m, read_whole_table, require_on_globe, require_within
 from .source import Source, Survey, place_text
 
@@ -50,8 +52,10 @@ class Walls(Source):
     def read(cls, path: PathLike) -> "Walls":
         """Read GeoJSON, delimited text or a workbook."""
         file = LoadedFile.read(path)
-        if file.is_text and file.start.lstrip().startswith("{"):
+        if file.is_text and re.search(r'^\s*\{\s*["}]', file.start, re.MULTILINE):
             return _read_geojson(file)
+        if (rows := _bare_numbers(file)) is not None:
+            return cls(file.name, rows.reshape(-1, 2, 2), "survey")
         table = read_whole_table(file, lambda header: _layout(header) is not None, _NEEDS)
         axes, columns = _layout(table.header) or ("", [])
         if axes == "degrees":
@@ -118,6 +122,19 @@ class Walls(Source):
                 cause = "its positions are not in degrees, as the readings' are"
         survey.refuse(InputError(f"{self.name}: {cause}"))
         return None
+
+
+def _bare_numbers(file: LoadedFile) -> Array | None:
+    """(w, 4), if the file is only rows of four numbers, with no header."""
+    for records in layouts(file).values():
+        rows = (fields for _, fields in records() if any(map(str.strip, fields)))
+        try:
+            numbers = np.array([[float(field) for field in fields] for fields in rows])
+        except ValueError:
+            continue
+        if numbers.shape[1:] == (4,) and (np.abs(numbers) <= MAX_COORDINATE_M).all():
+            return numbers
+    return None
 
 
 def _layout(header: Header) -> tuple[str, list[int]] | None:
