@@ -8,7 +8,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .support import extent_of, spacing_of
+from .rows import distinct_rows
+from .support import extent_of, spacing_of, tree_of
 from .units import Array
 
 # Of an area's diagonal. It bridges a town's blocks, and leaves the inside of a loop unknown. It
@@ -51,7 +52,7 @@ class Area:
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self.sites)
+        return tree_of(self.sites)
 
     @cached_property
     def _gap_m(self) -> float:
@@ -65,7 +66,7 @@ def areas_of(sites: Array) -> list[Area]:
     """
     if not len(sites):
         return []
-    groups = _far_apart(np.unique(sites, axis=0))
+    groups = _far_apart(distinct_rows(sites)[0])
     groups.sort(key=len, reverse=True)
     sizes_m = [extent_of(own if len(own) >= _MIN_SITES else groups[0]) for own in groups]
     return [
@@ -82,10 +83,10 @@ def _far_apart(sites: Array) -> list[Array]:
     if len(sites) <= _MIN_SITES:
         return [sites]
     cell_m = _LINK_OF_EXTENT * extent_of(sites)
-    cells, cell = np.unique(np.floor(sites / cell_m), axis=0, return_inverse=True)
+    cells, cell = distinct_rows(np.floor(sites / cell_m))
     pairs = KDTree(cells).query_pairs(1.0, p=np.inf, output_type="ndarray")
     links = coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(cells), len(cells)))
-    label = connected_components(links, directed=False)[1][cell.ravel()]
+    label = connected_components(links, directed=False)[1][cell]
     groups = _joined([sites[label == k] for k in range(label.max() + 1)])
     if len(groups) == 1 or max(map(len, groups)) < _MIN_SITES:
         return [sites]

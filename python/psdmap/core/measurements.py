@@ -11,6 +11,7 @@ from . import checks
 from .bandplan import BandPlan
 from .errors import InputError
 from .geography import GeoFrame
+from .rows import distinct_rows
 from .spectra import Spectra
 from .units import Array, from_db
 
@@ -145,8 +146,7 @@ class Measurements:
 
     @cached_property
     def _sites_and_index(self) -> tuple[Array, Array]:
-        sites, index = np.unique(self.positions, axis=0, return_inverse=True)
-        return sites, index.ravel()
+        return distinct_rows(self.positions)
 
 
 def as_positions(positions: ArrayLike) -> Array:

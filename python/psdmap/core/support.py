@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
+from .rows import distinct_rows
 from .units import Array
 
 _LONE_SITE_EXTENT_M = 100.0  # A single site has no size, and the priors need one.
@@ -12,19 +13,25 @@ _MAX_REACH_OF_EXTENT = 0.08  # Set by hand, so that the inside of a loop stays u
 # Among random sites in a plane, 99.8% of the ground is within three median spacings of one.
 _MIN_REACH_SPACINGS = 3.0
 _MAX_SITES_FOR_SPACING = 5000
+_SAMPLES_FOR_REACH = (20_000, 400_000)
 _LATTICE_POINTS = 1000
 
 
 def extent_of(sites: Array) -> float:
     """The diagonal of the box around (N, d) sites, in metres."""
-    return float(np.linalg.norm(np.ptp(sites, axis=0))) or _LONE_SITE_EXTENT_M
+    return float(np.linalg.norm([np.ptp(axis) for axis in sites.T])) or _LONE_SITE_EXTENT_M
+
+
+def tree_of(sites: Array) -> KDTree:
+    """A k-d tree of the kind that is fastest to build."""
+    return KDTree(sites, leafsize=32, balanced_tree=False)
 
 
 def within_reach(sites: Array, positions: Array, reach_m: float) -> Array:
     """(n,): whether each of the (n, d) positions has a site within this distance."""
     if not len(sites):
         return np.zeros(len(positions), bool)
-    return np.isfinite(KDTree(sites).query(positions, distance_upper_bound=reach_m)[0])
+    return np.isfinite(tree_of(sites).query(positions, distance_upper_bound=reach_m)[0])
 
 
 def reach_of(sites: Array, correlation_m: float = np.inf) -> float:
@@ -35,11 +42,16 @@ def reach_of(sites: Array, correlation_m: float = np.inf) -> float:
     """
     if not len(sites):
         return 0.0
-    distinct = np.unique(sites, axis=0)
-    reach = min(correlation_m, _MAX_REACH_OF_EXTENT * extent_of(distinct))
-    if len(distinct) < 2:
-        return reach
-    return max(reach, min(_MIN_REACH_SPACINGS * spacing_of(distinct), extent_of(distinct) / 2))
+    extent_m = extent_of(sites)
+    reach = min(correlation_m, _MAX_REACH_OF_EXTENT * extent_m)
+    # A sample's gaps are wider than those of all sites, so if they are in reach, all are.
+    for count in _SAMPLES_FOR_REACH:
+        if len(sites) > 2 * count:
+            sample = distinct_rows(sites[:: len(sites) // count])[0]
+            if 0 < _MIN_REACH_SPACINGS * spacing_of(sample) < reach:
+                return reach
+    distinct = distinct_rows(sites)[0]
+    return max(reach, min(_MIN_REACH_SPACINGS * spacing_of(distinct), extent_m / 2))
 
 
 def spacing_of(sites: Array) -> float:
@@ -47,7 +59,7 @@ def spacing_of(sites: Array) -> float:
     if len(sites) < 2:
         return 0.0
     some = sites[:: math.ceil(len(sites) / _MAX_SITES_FOR_SPACING)]
-    return float(np.median(KDTree(sites).query(some, 2)[0][:, 1]))
+    return float(np.median(tree_of(sites).query(some, 2)[0][:, 1]))
 
 
 def lattice_over(sites: Array) -> Array:

@@ -2,22 +2,8 @@
 
 import numpy as np
 
+from ...core.rows import groups_of as groups_of
 from ...core.units import Array
-
-
-def groups_of(*keys: Array) -> tuple[Array, Array]:
-    """Group the rows that are equal in all of these (n,) keys.
-
-    Returns:
-        The first row of each group, (groups,), and the group of each row, (n,). Groups are
-        numbered in the order of their keys.
-    """
-    order = np.lexsort(keys[::-1])
-    starts = np.ones(len(order), bool)
-    starts[1:] = np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
-    group = np.empty(len(order), int)
-    group[order] = np.cumsum(starts) - 1
-    return order[starts], group
 
 
 def rows_of_groups(is_chosen: Array, group: Array) -> tuple[Array, Array]:

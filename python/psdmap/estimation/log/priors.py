@@ -288,6 +288,17 @@ class TilingSettings:
 
 
 @dataclass(frozen=True)
+class CellSettings:
+    """When dense readings are pooled for the leave-one-out prediction. All are Cost."""
+
+    # The shadowing within a cell has at most this share of the fading's variance.
+    max_share_of_fading: float = 0.1
+    # The fewest readings of the channel, and of its mean cell.
+    min_readings: int = 20_000
+    min_mean_readings: float = 1.5
+
+
+@dataclass(frozen=True)
 class OutlierRules:
     """When readings contradict the rest. docs/log-method.md has what each rule earns."""
 
@@ -426,6 +437,7 @@ OPTIMIZER = OptimizerSettings()
 PATH_LOSS = PathLossPriors()
 SCALING = ScalingPriors()
 TILING = TilingSettings()
+CELLS = CellSettings()
 OUTLIERS = OutlierRules()
 LONE_PEAK = LonePeakRules()
 FLATLINE = FlatlineRules()

@@ -14,6 +14,7 @@ import numpy as np
 
 from ....core.units import Array, to_db
 from ..gaussian import Moments
+from ..gp.workers import MapFunction
 from ..observations.interface import ReadingIndex, ReceiverLimits
 from ..observations.pooled import PooledObservations
 from ..priors import EP, POOLING, UNMIXING
@@ -25,9 +26,16 @@ _JITTER = 1e-8  # The variance of an exact value, whose precision must stay fini
 
 
 class PseudoObservations:
-    """An `ObservationModel`. A reading may have a direct interval, a part in some sums, or both."""
+    """An `ObservationModel`. A reading may have a direct interval, a part in some sums, or both.
 
-    def __init__(self, pooled: PooledObservations, rules: Rule) -> None:
+    Args:
+        map_tasks: shares out the unmixing, here and in each `update`.
+    """
+
+    def __init__(
+        self, pooled: PooledObservations, rules: Rule, map_tasks: MapFunction = map
+    ) -> None:
+        self._map_tasks = map_tasks
         self.readings = readings = ReadingIndex.of(pooled)
         self._pooled = pooled
         self._intervals = pooled.direct.intervals
@@ -122,7 +130,7 @@ class PseudoObservations:
             prior = Moments(np.ones(shape), np.ones(shape))
             prior.mean[self._in_unmixer] = mean_db[mixed]
             prior.variance[self._in_unmixer] = variance[mixed]
-            unmixed = self._unmixer.posterior(prior, sweeps)
+            unmixed = self._unmixer.posterior(prior, sweeps, self._map_tasks)
             mean_db[mixed] = unmixed.mean[self._in_unmixer]
             variance[mixed] = unmixed.variance[self._in_unmixer]
         return Moments(mean_db, variance)

@@ -9,13 +9,16 @@ is approximated by a Gaussian with a full covariance. Each factor depends on one
 phi_p . l, so every integral has one dimension.
 """
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from ....core.units import DB_PER_NEPER, Array, from_db, to_db
 from ..gaussian import Moments, Natural
+from ..gp.workers import MapFunction
 from ..observations.intervals import Intervals
 from ..observations.pooled import MixedObservations
 from ..priors import UNMIXING
@@ -66,15 +69,23 @@ class Unmixer:
             batch = _Batch(intervals.take(rows), phi[rows], own_ceiling_db, adds_misfit_noise)
             self._bounded.append((index, batch))
 
-    def posterior(self, prior: Moments, sweeps: int) -> Moments:
+    def posterior(self, prior: Moments, sweeps: int, map_tasks: MapFunction = map) -> Moments:
         """The moments of the (spots, M) levels in dB, given independent Gaussian priors."""
         mean_db, variance = np.empty_like(prior.mean), np.empty_like(prior.variance)
-        for index, clipped in self._clipped:
-            own = Moments(prior.mean[index], prior.variance[index])
-            mean_db[index], variance[index] = clipped.posterior(own)
-        for index, batch in self._bounded:
-            own = Moments(prior.mean[index], prior.variance[index])
-            mean_db[index], variance[index] = batch.posterior(own, sweeps)
+
+        def priors(batches: Sequence[tuple[Array, object]]) -> Iterator[Moments]:
+            return (Moments(prior.mean[index], prior.variance[index]) for index, _ in batches)
+
+        clipped = [batch for _, batch in self._clipped]
+        posteriors = map_tasks(ClippedBatch.posterior, clipped, priors(self._clipped))
+        for (index, _), own in zip(self._clipped, posteriors, strict=True):
+            mean_db[index], variance[index] = own
+        bounded = (batch for _, batch in self._bounded)
+        swept = map_tasks(partial(_swept, sweeps=sweeps), bounded, priors(self._bounded))
+        for number, (batch, own) in enumerate(swept):
+            index, _ = self._bounded[number]
+            self._bounded[number] = index, batch
+            mean_db[index], variance[index] = own
         return Moments(mean_db, variance)
 
     def misfit_db(self) -> float:
@@ -193,6 +204,12 @@ class _Batch:
         self.misfit = np.clip(relative.mean(axis=1, keepdims=True), 0, 1)
         if self._adds_misfit_noise:
             self._misfit_noise = self.misfit * np.minimum(sums, self._max_misfit_sums) ** 2
+
+
+def _swept(batch: _Batch, prior: Moments, sweeps: int) -> tuple[_Batch, Moments]:
+    """A task may run elsewhere, so it hands back the batch with its new factors."""
+    batch = copy.copy(batch)
+    return batch, batch.posterior(prior, sweeps)
 
 
 def _upper_limits(phi: Array, upper_db: Array) -> tuple[Array, Array]:

@@ -12,11 +12,13 @@ import numpy as np
 from ....core.units import Array
 from ..gaussian import Moments, Natural
 from ..priors import GP
+from .cells import Cells
 from .covariance import Covariance
 from .linalg import add_to_diagonal, cholesky, solve
 from .patch import Patch
 from .patchwork import OnePiece, Patchwork, Tiled
 from .tiles import Cover, needs_tiles
+from .training import trend_columns
 from .trend import Trend, TrendFit, TrendModel
 from .workers import MapFunction
 
@@ -24,6 +26,9 @@ from .workers import MapFunction
 _TILES_PER_TASK = 64
 _QUERIES_PER_TASK = 1 << 15
 _READINGS_PER_TASK = 10_000
+_TREND_POINTS_PER_TASK = 50_000
+
+_MIN_CELL_SHARE = 1e-3  # Of the fading; it keeps the variance of a cell's level above zero.
 
 Result = TypeVar("Result")
 
@@ -87,9 +92,9 @@ class Kriging:
 
     def leave_one_out(self, map_tiles: MapFunction = map) -> Moments:
         """The level with its fading at each of `points`, as the other readings predict it."""
-        error_db, error_variance = np.zeros((2, len(self.points)))
-        for own, errors in map_tiles(Patch.leave_one_out_errors, self._patches(map_tiles)):
-            error_db[own], error_variance[own] = errors
+        if cells := Cells.of(self.points, self.noise_variance, self.covariance):
+            return self._leave_one_out_of(cells, map_tiles)
+        error_db, error_variance = self._left_out_errors(map_tiles)
         # For a reading that is left out, this difference of huge variances is mostly rounding.
         variance = np.maximum(error_variance - self.noise_variance, self.covariance.fading)
         return Moments(self.levels_db - error_db, variance)
@@ -130,6 +135,33 @@ class Kriging:
     def __getstate__(self) -> dict[str, Any]:
         """Without the patchwork, which is far larger than what it is made from."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _left_out_errors(self, map_tiles: MapFunction) -> Moments:
+        error_db, variance = np.zeros((2, len(self.points)))
+        for own, errors in map_tiles(Patch.leave_one_out_errors, self._patches(map_tiles)):
+            error_db[own], variance[own] = errors
+        return Moments(error_db, variance)
+
+    def _leave_one_out_of(self, cells: Cells, map_tiles: MapFunction) -> Moments:
+        """The trend may be rough, so it is the residuals from its mean that are pooled."""
+        residuals_db = self.levels_db - self._mean_trend_db(self.points, map_tiles)
+        centroids = np.column_stack([cells.means(axis) for axis in self.points.T])
+        means_db, fading = cells.means(residuals_db), self.covariance.fading
+        # A cell's mean level varies less than the level at a point does.
+        variance = 1 / cells.total_precision
+        variance = np.maximum(variance - cells.semivariance, variance / 2)
+        levels_db = means_db + self._mean_trend_db(centroids, map_tiles)
+        pooled = Kriging(centroids, levels_db, variance - fading, self.covariance, self.trend)
+        error_db, error_variance = pooled._left_out_errors(map_tiles)
+        of_level = np.maximum(error_variance - 1 / cells.total_precision, _MIN_CELL_SHARE * fading)
+        mean_db, variance = cells.left_out(residuals_db, Moments(means_db - error_db, of_level))
+        variance += fading + cells.semivariance[cells.cell]
+        return Moments(self.levels_db - residuals_db + mean_db, variance)
+
+    def _mean_trend_db(self, points: Array, map_tiles: MapFunction) -> Array:
+        parts = np.array_split(points, math.ceil(len(points) / _TREND_POINTS_PER_TASK))
+        columns = map_tiles(partial(trend_columns, self.trend, max_draws=0), parts)
+        return np.concatenate(list(columns))[:, 0]
 
     def _patchwork(self, map_tiles: MapFunction) -> Patchwork:
         """Made when it is first needed, and kept."""
