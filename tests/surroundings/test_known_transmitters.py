@@ -39,6 +39,7 @@ def test_a_channel_may_have_several_rows_with_blank_cells(table):
     [
         [("north", 40.76, -111.85)],
         {"north": np.array([40.76, -111.85])},
+        {"north": [(40.76, -111.85)]},
         [{"channel": "north", "lat": 40.76, "lon": -111.85, "height_m": None}],
         [{"name": "north", "X": -111.85, "Y": 40.76}],
     ],

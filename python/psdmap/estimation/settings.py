@@ -205,8 +205,13 @@ class LiveFitSettings(FitSettings):
     """The settings of a fusion centre.
 
     Its survey is still to come, so a file that does not suit the readings so far gets a note where
-    it would otherwise be an error.
+    it would otherwise be an error. They equal any `FitSettings` of the same values.
     """
+
+    __hash__ = FitSettings.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return vars(self) == vars(other) if isinstance(other, FitSettings) else NotImplemented
 
 
 def chosen_settings(given: Mapping[str, Any]) -> list[str]:

@@ -109,6 +109,8 @@ def _has_only_roofs(heights_m: Array, layer: Layer, grid: Grid) -> bool:
     is_known = np.isfinite(heights_m)
     if not is_known.any() or is_known.sum() > 0.8 * layer.inside.sum():
         return False
+    if ndimage.label(is_known)[1] == 1 and is_known.sum() > 0.25 * layer.inside.sum():
+        return False  # A small surface model with a ragged edge.
     width = 2 * min(round(MAX_OBJECT_M / 2 / grid.step_m) + 1, max(grid.shape)) + 1
     is_deep_inside = ndimage.minimum_filter(is_known, width)
     has_open_ground = _share(np.abs(heights_m) < _LEVEL_M, heights_m) > 0.05

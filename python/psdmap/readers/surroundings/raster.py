@@ -177,7 +177,7 @@ class Raster(Source):
     def _from_degrees(self) -> pyproj.Transformer:
         assert self.crs is not None
         try:
-            return pyproj.Transformer.from_crs("EPSG:4326", self.crs.to_2d(), always_xy=True)
+            return pyproj.Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
         except pyproj.exceptions.ProjError as error:
             raise InputError(f"{self.name}: its projection {self.crs.name} is unknown") from error
 

@@ -16,6 +16,7 @@ from .raster import Grid, Raster
 from .source import Survey, place_text
 
 MAX_CELLS = 2_000_000
+_MIN_CELLS_ACROSS = 32  # A file that is coarser than this is interpolated.
 _MARGIN = 0.25  # Of the survey's size: estimated transmitters and a picture's edge lie there.
 _MIN_MARGIN_M = 2 * layers.MAX_OBJECT_M  # Enough land to tell a building from the ground.
 _SPARE = 0.25  # Of its size: what a live survey may grow by before the files are read again.
@@ -104,6 +105,7 @@ def _grid(rasters: list[Raster], survey: Survey, box: Array) -> Grid:
         low = np.maximum(low, outline.min(axis=0) - step_m / 2)
         high = np.minimum(high, outline.max(axis=0) + step_m / 2)
     size_m = high - low
+    step_m = min(step_m, float(size_m.max()) / _MIN_CELLS_ACROSS)
     step_m = max(step_m, float(np.sqrt(size_m.prod() / MAX_CELLS)))
     if survey.frame is None:
         # On the file's own pixels, so that nothing is blurred.

@@ -22,6 +22,7 @@ from .columns import columns_named, lengths_m, read_whole_table, require_on_glob
 from .source import Source
 
 MAX_HEIGHT_M = 1000.0  # Above any mast or tower, so more than this is an altitude.
+_SEQUENCES = (list, tuple, np.ndarray)
 _NEEDS = "a channel and a position (lat,lon or x,y)"
 _NAME = r"name|id|label|callsign|(?:station|site|mast|sector)(?:id|name)?"
 _HEIGHT = r"(?:antenna|ant|mast|tx)?(?:(?:height|h)(?:agl)?|(?:alt|altitude)?agl)(?:m|ft|feet)?"
@@ -63,7 +64,7 @@ class TransmitterTable(Source):
         if hasattr(rows, "to_dict") and hasattr(rows, "columns"):  # A pandas table.
             rows = rows.to_dict("records")
         elif isinstance(rows, Mapping):
-            rows = [rows] if "channel" in rows else list(rows.items())
+            rows = [rows] if "channel" in rows else _pairs(rows)
         if isinstance(rows, bytes) or not isinstance(rows, Iterable) or not (rows := list(rows)):
             raise InputError(f"transmitters must be a file or at least one row, not {rows!r}")
         are_named = all(isinstance(row, Mapping) for row in rows)
@@ -99,11 +100,22 @@ class TransmitterTable(Source):
         )
 
 
+def _pairs(by_channel: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    """(channel, position) rows. A channel may have one position, or a list of them."""
+    pairs = []
+    for channel, value in by_channel.items():
+        are_several = isinstance(value, _SEQUENCES) and all(
+            isinstance(v, _SEQUENCES) for v in value
+        )
+        pairs += [(channel, position) for position in (value if are_several else [value])]
+    return pairs
+
+
 def _record(row: Any) -> dict[str, Any]:
     """From (channel, x, y) or (channel, (x, y))."""
     is_row = isinstance(row, Iterable) and not isinstance(row, str | bytes | Mapping)
     channel, *position = (list(row) if is_row else []) or [None]
-    if len(position) == 1 and isinstance(position[0], list | tuple | np.ndarray):
+    if len(position) == 1 and isinstance(position[0], _SEQUENCES):
         position = list(position[0])
     if not 1 <= len(position) <= len(METRES):
         raise InputError(f"a row of transmitters must be a channel and its position, not {row!r}")
