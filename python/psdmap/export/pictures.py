@@ -1,7 +1,7 @@
 """PNG pictures of a map, alone or beside the truth."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -23,8 +23,9 @@ from .descriptions import describe_duty
 from .framing import AreaGrid, Mosaic, area_grids, framed_layers, grids_of
 from .grid import Grid
 from .panels import PanelFigure, Slot, drawing, literal
-from .sampling import Layer, has_std, layers, strongest, thinned, transmitters
+from .sampling import Layer, has_std, layers, strongest, thinned
 from .sureness import LEAST_OPACITY, filled, opacity_of, outline_of
+from .transmitter_marks import mark_transmitters
 from .view import ALL_CHANNELS_UP_TO, View
 
 MAX_AREAS = 4
@@ -40,7 +41,6 @@ _MIN_NAME_LETTERS = 8
 _SUFFIX_LETTERS = 9  # The room that ": estimate" or ": std. dev." takes in a title.
 _SITE: dict[str, Any] = {"marker": "o", "ms": 3.2, "mfc": "white", "mec": "black", "mew": 0.5}
 _TRACK: dict[str, Any] = {"marker": "o", "ms": 1.1, "mfc": "black", "mew": 0, "alpha": 0.45}
-_TRANSMITTER: dict[str, Any] = {"mfc": "#ff2d55", "mec": "white", "mew": 0.7, "ls": ""}
 
 
 def draw_map(view: View, path: PathLike) -> None:
@@ -70,7 +70,7 @@ def draw_map(view: View, path: PathLike) -> None:
                 opacity = opacity_of(grid, part.std_db, is_known, view.sites_of(layer.name))
                 panel = _draw_level(figure, upper, title, part, scale, view.unit, grid, opacity)
                 mark_sites(figure, panel, sites, faint=paired, total=len(radio_map.sites))
-                _mark_transmitter(figure, panel, transmitters(radio_map).get(layer.name))
+                mark_transmitters(figure, panel, radio_map, layer.name)
                 if paired and part.std_db is not None:
                     panel = figure.panel(lower, f"{name}: std. dev.", grid)
                     image = draw_cells(figure, panel, part.std_db, std_scale(stds_db), STD_COLOURS)
@@ -135,7 +135,7 @@ def draw_comparison(
             bottom = _draw_level(figure, lower, f"{name}: estimate", layer, scale, "dB")
             for panel in (top, bottom):
                 mark_sites(figure, panel, radio_map.sites)
-            _mark_transmitter(figure, bottom, transmitters(radio_map).get(layer.name))
+            mark_transmitters(figure, bottom, radio_map, layer.name)
         _save(figure, path, radio_map, "dB", len(names), len(signals))
 
 
@@ -276,29 +276,6 @@ def mark_sites(
     else:
         panel.plot(*marks[:, :2].T, ls="", **{**_TRACK, "alpha": 0.15 if faint else 0.45})
         figure.legend[label] = Line2D([], [], ls="", **{**_TRACK, "ms": 3, "alpha": 0.8})
-
-
-def _mark_transmitter(
-    figure: PanelFigure, panel: Any, transmitter: Mapping[str, Any] | None
-) -> None:
-    """A star; or, if the transmitter is off the panel, an arrow at the edge that points to it."""
-    if transmitter is None:
-        return
-    low, high = np.array(
-        [panel.get_xlim(), panel.get_ylim()][: 1 if figure.grid.y is None else 2]
-    ).T
-    offset = (np.array(transmitter["position"][: len(low)]) - (low + high) / 2) / (high - low)
-    offset = np.append(offset, 0.43)[:2]  # on a line, near the top
-    label = "transmitter" if transmitter["known"] else "located transmitter"
-    marker: Any = "*"
-    if np.abs(offset).max() > 0.5:
-        x, y = offset * (high - low) if len(low) == 2 else (offset[0], 0)
-        turned = np.array([1, -0.8 + 0.6j, -0.35, -0.8 - 0.6j, 1]) * complex(x, y)
-        marker, label = np.column_stack([turned.real, turned.imag]), "towards a transmitter"
-        offset *= 0.46 / np.abs(offset).max()
-    place = {"transform": panel.transAxes, "clip_on": False, "scalex": False, "scaley": False}
-    style = {**_TRANSMITTER, "marker": marker, "ms": 8 if figure.is_crowded else 11}
-    (figure.legend[label],) = panel.plot(*(offset + 0.5), **place, **style)
 
 
 def _save(

@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..core.details import TransmitterEntry
 from ..core.radio_map import RadioMap, probabilistic_field, unheard_channels
 from ..core.units import Array, Progress, no_progress
 
@@ -132,11 +131,6 @@ def strongest(radio_map: RadioMap, names: Sequence[str], count: int) -> list[str
     peak = dict(zip(radio_map.channels, peaks, strict=True))
     chosen = set(sorted(names, key=lambda name: -peak[name])[:count])
     return [name for name in names if name in chosen]
-
-
-def transmitters(radio_map: RadioMap) -> dict[str, TransmitterEntry]:
-    """The located transmitters; none for a method that does not look for them."""
-    return dict(radio_map.details.get("transmitters", {}))
 
 
 def thinned(rows: Array, most: int) -> Array:

@@ -28,9 +28,10 @@ from ..framing import area_grids
 from ..frequencies import drawn_frequencies
 from ..grid import Grid
 from ..readings import Readings, readings_of
-from ..sampling import thinned, transmitters
+from ..sampling import thinned
 from ..sureness import LEAST_OPACITY
 from ..tiles import tiles_of
+from ..transmitters import page_entries
 from ..view import View
 from .ground import best_server_entry, cells_of, channel_entries
 from .packing import hundredths, packed
@@ -104,7 +105,7 @@ def _data(view: View, measurements: Measurements | None) -> dict[str, Any]:
     radio_map, names, grid = view.radio_map, view.channels, page_grid(view)
     entries = list(channel_entries(view, grid))  # First, as the best server uses their samples.
     most = min(_MAX_DOTS_PER_CHANNEL, _MAX_DOTS // len(names))
-    located, timeline = transmitters(radio_map), Timeline(radio_map, measurements)
+    located, timeline = page_entries(radio_map), Timeline(radio_map, measurements)
     areas = area_grids(view, grid)
     return {
         "unit": view.unit,
