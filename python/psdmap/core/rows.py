@@ -1,4 +1,4 @@
-"""Finds equal rows, many times faster than `np.unique(axis=0)` does."""
+"""Equal rows of long tables: found faster than `np.unique` finds them, and stored only once."""
 
 import numpy as np
 
@@ -16,6 +16,8 @@ def groups_of(*keys: Array) -> tuple[Array, Array]:
     keys = tuple(key for key in keys if count and key.min() != key.max())
     if not keys:
         return np.arange(min(count, 1)), np.zeros(count, int)
+    if np.all(keys[0][1:] > keys[0][:-1]):
+        return np.arange(count), np.arange(count)
     order = np.argsort(keys[0])
     starts = np.ones(count, bool)
     starts[1:] = _changes(keys[0][order])
@@ -36,6 +38,21 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
     """The sorted distinct rows of an (n, d) table, and each row's index among them."""
     first, index = groups_of(*table.T)
     return table.take(first, axis=0), index
+
+
+def compacted(column: Array) -> Array:
+    """The same (n,) values. If they are all equal, they are read-only and take no memory."""
+    if len(column) and column.min() == column.max():
+        return np.broadcast_to(column[:1].copy(), len(column))
+    return column
+
+
+def taken(column: Array, rows: Array) -> Array:
+    """`column[rows]` for a mask or indices. What was `compacted` stays so."""
+    if column.strides != (0,) or not len(column):
+        return column[rows]
+    shape = np.count_nonzero(rows) if rows.dtype == bool else rows.shape
+    return np.broadcast_to(column[0], shape)
 
 
 def _changes(values: Array) -> Array:

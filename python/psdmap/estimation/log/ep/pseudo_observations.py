@@ -12,6 +12,7 @@ See Minka (2001), and Rasmussen and Williams (2006).
 
 import numpy as np
 
+from ....core.rows import compacted
 from ....core.units import Array, to_db
 from ..gaussian import Moments
 from ..gp.workers import MapFunction
@@ -56,8 +57,10 @@ class PseudoObservations:
         self._follows_map[self._direct] = self._intervals.width_db > EP.max_fixed_width_db
         self._follows_map[self._mixed] = True
         self.is_fixed = not self._follows_map.any()
-        self._min_precision_share = np.where(
-            self._is_only_bounded(), EP.min_censored_precision_share, EP.min_precision_share
+        self._min_precision_share = compacted(
+            np.where(
+                self._is_only_bounded(), EP.min_censored_precision_share, EP.min_precision_share
+            )
         )
         self._repeat_variance = self._repeat_variances()
         self.scatter_and_age_variance = self._scatter_and_age_variances(
@@ -193,4 +196,4 @@ class PseudoObservations:
         np.maximum.at(weight, reading_of_term, sums.weight[sum_of_term])
         np.maximum.at(count, reading_of_term, sums.count[sum_of_term])
         of_repeats = self._repeat_variance[self.readings.channel] / count
-        return of_repeats + POOLING.ageing_variance * (1 / weight - 1)
+        return compacted(of_repeats + POOLING.ageing_variance * (1 / weight - 1))

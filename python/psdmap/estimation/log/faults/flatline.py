@@ -27,6 +27,8 @@ def flat_spots(
         the sensor's noise floor; and a (spots,) mask of that track or part.
     """
     spots, readings, level_db = pooled.spots, observations.readings, observations.level_db
+    if len(spots.sensor_ids) < 2:
+        return
     visits, reach_m = np.bincount(spots.sensor), reach_of(spots.points)
     every_reading = np.arange(len(readings))
     signals = [every_reading[readings.of_channel[m]] for m in np.flatnonzero(~pooled.is_noise)]

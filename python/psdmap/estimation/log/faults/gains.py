@@ -46,7 +46,7 @@ class GainEstimator:
     def __init__(self, spots: Spots, is_usable: Array, rules: Rule) -> None:
         self._rules = rules
         self._sensors, group = np.zeros(0, int), np.zeros(0, int)
-        if Rule.GAINS in rules:
+        if Rule.GAINS in rules and len(spots.sensor_ids) > 1:
             self._sensors, group = _sensors_that_meet(spots, is_usable)
         self.in_same_group = group[:, None] == group
         sensors = len(spots.sensor_ids)

@@ -7,8 +7,8 @@ be the first, and a good reading on unknown ground the second.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from ....core.support import tree_of
 from ....core.units import Array
 from ..grouping import group_max, group_min
 from ..priors import OUTLIERS
@@ -39,6 +39,8 @@ class Residuals:
 def outlying_readings(residuals: Residuals) -> Array:
     """A mask of the outliers among one channel's readings."""
     is_far = np.abs(residuals.least_error_db) > OUTLIERS.min_error_db
+    if not is_far.any():
+        return is_far
     return is_far & _is_improbable(residuals.error_db / np.sqrt(residuals.variance))
 
 
@@ -66,7 +68,7 @@ def supported_by_neighbour(residuals: Residuals, points: Array, is_trusted: Arra
     """A mask of one channel's suspects that a trusted neighbour agrees with, as beside a wall."""
     suspects, is_supported = np.flatnonzero(~is_trusted), np.zeros(len(points), bool)
     if len(suspects) and np.count_nonzero(is_trusted) >= OUTLIERS.neighbours:
-        _, nearest = KDTree(points[is_trusted]).query(points[suspects], OUTLIERS.neighbours)
+        _, nearest = tree_of(points[is_trusted]).query(points[suspects], OUTLIERS.neighbours)
         level_db = residuals.level_db
         gap_db = np.abs(level_db[is_trusted][nearest] - level_db[suspects, None]).min(axis=1)
         max_gap_db = OUTLIERS.max_neighbour_gap_share * np.abs(residuals.error_db[suspects])

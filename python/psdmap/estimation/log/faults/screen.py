@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ....core.rows import compacted
 from ....core.units import Array
 from ..gp.kriging import Kriging
 from ..gp.trend import TrendModel
@@ -74,7 +75,7 @@ class OutlierScreen:
         reason_of_spot = np.full(len(pooled.spots), KEPT)
         for rule, is_flat in flat_spots(pooled, observations, rules):
             reason_of_spot[is_flat] = rule.value
-        self._flat_reason = reason_of_spot[self._readings.spot]
+        self._flat_reason = compacted(reason_of_spot[self._readings.spot])
         sensors_with_live_spots = pooled.spots.sensor[reason_of_spot == KEPT]
         self._is_dead = ~np.isin(np.arange(len(pooled.spots.sensor_ids)), sensors_with_live_spots)
 
@@ -113,7 +114,7 @@ class OutlierScreen:
     def _suspects(self, residuals: Residuals) -> Array:
         """(readings,) reasons from the two tests on the errors."""
         reason = np.full(len(self._readings), KEPT)
-        if Rule.SHIFTED_SPOT in self._rules:
+        if Rule.SHIFTED_SPOT in self._rules and len(self._readings.of_channel) > 1:
             signals = np.flatnonzero(self._is_signal)
             spot = self._readings.spot[signals]
             is_shifted = outliers.shifted_spots(residuals.take(signals), spot)

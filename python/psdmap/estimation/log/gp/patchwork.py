@@ -18,8 +18,8 @@ from .workers import MapFunction
 
 _TILES_PER_TASK = 128
 _ALL_DRAWS = 1000
-# A channel keeps so many of the trend's values: all of 48 draws up to a million readings.
-_MAX_TREND_VALUES = 50_000_000
+# A channel keeps so many of the trend's values: all of 48 draws up to half a million readings.
+_MAX_TREND_VALUES = 25_000_000
 _MIN_DRAWS = 4
 
 

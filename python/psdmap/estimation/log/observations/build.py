@@ -7,6 +7,7 @@ import numpy as np
 from ....core.bandplan import NOISE
 from ....core.errors import FitError
 from ....core.measurements import Measurements, phi_fingerprint
+from ....core.rows import compacted
 from ....core.units import DB_PER_NEPER, LEVEL_LIMIT_DB, Array, from_db, to_db
 from ..faults.repeats import repeat_errors_db
 from ..grouping import groups_of, rows_of_groups
@@ -35,29 +36,16 @@ def pool_measurements(
     """
     if np.any(data.phi < 0):
         raise FitError("the log method needs phi of zero or more; the svm method takes any")
-    weight = _age_weights(data, half_life_s)
-    rows = _usable_rows(data, weight)
-    fingerprint = phi_fingerprint(data.phi)[rows]
-    dither_floor = _column(data.dither_floor, rows)
-    is_dithered = dither_floor > 0
-    repeats = _intervals_db(data, rows, weight[rows], is_dithered, rules)
-
-    sensor_ids, sensor = np.unique(_column(data.sensor, rows).astype(int), return_inverse=True)
-    first, spot_of_row = groups_of(*data.positions[rows].T, sensor)
-    spots = Spots(data.positions[rows[first]], sensor[first], sensor_ids)
-    if Rule.MERGE_STOPS in rules:
-        spots, spot_of_row = with_stops_merged(
-            spots, spot_of_row, fingerprint, repeats, is_dithered
-        )
-
-    # Repeats are rows with the same spot, filter and dither. From here on, a row is such a group.
-    first, group = groups_of(spot_of_row, fingerprint, dither_floor)
-    spot, phi = spot_of_row[first], data.phi[rows[first]]
-    repeat_error_db = np.zeros(len(data))
-    intervals, repeat_error_db[rows] = _pool_groups(repeats, group, dither_floor[first], phi, rules)
+    rows, repeats = _usable_intervals(data, half_life_s, rules)
+    spots, spot, first, group = _groups_of_repeats(data, rows, repeats, rules)
+    # From here on, a row is a group of repeats.
+    phi, dither_floor = data.phi[first], _column(data.dither_floor, first)
+    intervals, error_db = _pool_groups(repeats, group, dither_floor, phi, rules)
+    del repeats  # Memory is at its peak below.
     # All repeats share the error of an uncertain phi, so it is added after they are pooled.
-    phi_variance = (DB_PER_NEPER * _column(data.phi_std, rows[first])) ** 2
-    intervals = replace(intervals, noise_variance=intervals.noise_variance + phi_variance)
+    if data.phi_std is not None:
+        phi_variance = (DB_PER_NEPER * data.phi_std[first]) ** 2
+        intervals = replace(intervals, noise_variance=intervals.noise_variance + phi_variance)
 
     ceiling_db = _ceilings_db(intervals, spot, phi)
     is_noise = np.array([name == NOISE for name in data.channels])
@@ -75,8 +63,8 @@ def pool_measurements(
         intervals.take(is_direct), spot[is_direct], phi[is_direct], rules
     )
     # A filter that is left out takes all its repeats with it.
-    is_outlier = repeat_error_db[rows] != 0
-    repeat_error_db[rows] = np.where(is_outlier, repeat_error_db[rows], filter_error_db[group])
+    repeat_error_db = np.zeros(len(data))
+    repeat_error_db[rows] = np.where(error_db != 0, error_db, filter_error_db[group])
     return PooledObservations(
         spots=spots,
         direct=direct,
@@ -84,13 +72,48 @@ def pool_measurements(
         is_noise=is_noise,
         ceiling_db=ceiling_db,
         noise_floor=noise_floor,
-        repeat_error_db=repeat_error_db,
+        repeat_error_db=compacted(repeat_error_db),
     )
+
+
+def _usable_intervals(
+    data: Measurements, half_life_s: float | None, rules: Rule
+) -> tuple[Array, Intervals]:
+    """The indices of the rows that count, and the interval of each."""
+    weight = _age_weights(data, half_life_s)
+    rows = _usable_rows(data, weight)
+    is_dithered = _column(data.dither_floor, rows) > 0
+    return rows, _intervals_db(data, rows, compacted(weight[rows]), is_dithered, rules)
+
+
+def _groups_of_repeats(
+    data: Measurements, rows: Array, repeats: Intervals, rules: Rule
+) -> tuple[Spots, Array, Array, Array]:
+    """Repeats are rows with the same spot, filter and dither.
+
+    Returns:
+        The spots; each group's spot, and its first row of `data`; and the group of each of `rows`.
+    """
+    fingerprint, dither_floor = phi_fingerprint(data.phi)[rows], _column(data.dither_floor, rows)
+    spots, spot = _spots(data, rows)
+    if Rule.MERGE_STOPS in rules:
+        spots, spot = with_stops_merged(spots, spot, fingerprint, repeats, dither_floor > 0)
+    first, group = groups_of(spot, fingerprint, dither_floor)
+    return spots, spot[first], rows[first], group
+
+
+def _spots(data: Measurements, rows: Array) -> tuple[Spots, Array]:
+    """The spots of these rows, and that of each."""
+    sensor_ids = _column(data.sensor, rows).astype(int)
+    first_of_sensor, sensor = groups_of(sensor_ids)
+    first, spot = groups_of(data.site_of_row[rows], sensor)
+    points = data.positions.take(rows[first], axis=0)
+    return Spots(points, compacted(sensor[first]), sensor_ids[first_of_sensor]), spot
 
 
 def _column(optional: Array | None, rows: Array) -> Array:
     """These rows of an optional column of `Measurements`; zeros if it is absent."""
-    return np.zeros(len(rows)) if optional is None else optional[rows]
+    return np.broadcast_to(0.0, len(rows)) if optional is None else optional[rows]
 
 
 def _age_weights(data: Measurements, half_life_s: float | None) -> Array:
@@ -127,13 +150,14 @@ def _intervals_db(
     if Rule.BOTTOM_CELL in rules:
         fixed = ~is_dithered
         lower_db[fixed] = bottom_cell.fixed_lower_bounds_db(lower_db[fixed], upper_db[fixed])
+    relative_std = _column(data.relative_std, rows)
     return Intervals(
         lower_db=lower_db,
         upper_db=upper_db,
-        noise_variance=(DB_PER_NEPER * np.nan_to_num(_column(data.relative_std, rows))) ** 2,
+        noise_variance=compacted((DB_PER_NEPER * np.nan_to_num(relative_std)) ** 2),
         weight=weight,
-        count=np.ones(len(rows)),
-        scatter=np.zeros(len(rows)),
+        count=np.broadcast_to(1.0, len(rows)),
+        scatter=np.broadcast_to(0.0, len(rows)),
     )
 
 
@@ -167,6 +191,10 @@ def _pool_groups(
 
 def _pool_fixed(repeats: Intervals, group: Array, rules: Rule) -> tuple[Intervals, Array]:
     """As `_pool_groups`, for repeats without dither."""
+    if group.max(initial=-1) + 1 == len(group):  # Nothing is repeated.
+        order = np.empty_like(group)
+        order[group] = np.arange(len(group))
+        return repeats.take(order), np.broadcast_to(0.0, len(group))
     error_db = repeat_errors_db(repeats, group, rules, is_dithered=False)
     return pool_repeats(repeats, group, is_outlier=error_db != 0), error_db
 
@@ -207,8 +235,5 @@ def _direct(
         intervals, lower_db=intervals.lower_db - gain_db, upper_db=intervals.upper_db - gain_db
     )
     first, group = groups_of(channel, spot)
-    if len(first) < len(group):
-        levels, error_db = _pool_fixed(levels, group, rules)
-    else:
-        levels, error_db = levels.take(first), np.zeros(len(group))
-    return DirectObservations(levels, spot[first], channel[first]), error_db
+    levels, error_db = _pool_fixed(levels, group, rules)
+    return DirectObservations(levels, spot[first], compacted(channel[first])), error_db

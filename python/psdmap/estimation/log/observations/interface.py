@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ....core.rows import compacted, taken
 from ....core.units import Array
 from ..gaussian import Moments
 from .pooled import PooledObservations
@@ -39,11 +40,12 @@ class ReadingIndex:
         is_seen[channel, pooled.mixed.spot[row]] = True
         channel, spot = np.nonzero(is_seen)
         bounds = np.searchsorted(channel, np.arange(len(is_seen) + 1))
+        points = pooled.spots.points
         return cls(
-            channel=channel,
-            spot=spot,
-            sensor=pooled.spots.sensor[spot],
-            points=pooled.spots.points[spot],
+            channel=compacted(channel),
+            spot=spot.copy(),  # As a view it would keep the channels too.
+            sensor=taken(pooled.spots.sensor, spot),
+            points=points if np.array_equal(spot, np.arange(len(points))) else points[spot],
             of_channel=tuple(map(slice, bounds[:-1], bounds[1:])),
         )
 

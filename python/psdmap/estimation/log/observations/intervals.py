@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....core.rows import taken
 from ....core.units import Array
 from ..grouping import group_max
 from ..priors import POOLING
@@ -12,6 +13,8 @@ from ..priors import POOLING
 @dataclass(frozen=True, eq=False)
 class Intervals:
     """Levels that lie between two bounds, once Gaussian noise is added. All arrays have one shape.
+
+    They are never written to: they may be shared, or `compacted`.
 
     Attributes:
         lower_db: -inf where nothing was heard.
@@ -31,7 +34,9 @@ class Intervals:
 
     def take(self, rows: Array) -> "Intervals":
         """The intervals that a mask or an array of indices picks."""
-        return Intervals(**{name: column[rows] for name, column in vars(self).items()})
+        if rows.dtype == bool and rows.all():
+            return self
+        return Intervals(**{name: taken(column, rows) for name, column in vars(self).items()})
 
     @property
     def width_db(self) -> Array:
