@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 from ..core import checks
 from ..core.bandplan import BandPlan
@@ -33,7 +33,7 @@ class Design:
     usable_fraction: float = 1.0
     filter_sets: int = 1
 
-    @property
+    @cached_property
     def sets(self) -> int:
         """How many sets of filters the sensor goes round, one a window. A filter bank has one."""
         if self.kind == "filter_bank":

@@ -29,7 +29,7 @@ from .workspace import Workspace
 _BEST_BLOCK = 2048
 _BLOCK_OVER_HISTORY_FFT = 8
 _MAX_BLOCK = 1 << 17
-_MAX_BATCH_SAMPLES = 40_000
+_MAX_BATCH_SAMPLES = 1 << 16
 _MAX_TABLED_GAINS = 40_000  # Beyond this, a table costs more than the way through the lags.
 
 

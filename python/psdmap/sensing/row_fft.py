@@ -30,17 +30,18 @@ class RowFft:
         self.floats = self.target.view(np.float32)
         ends = np.cumsum(sizes)
         self._parts = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
-        self._calls: dict[int, list[Callable[[], None]]] = {}
+        # FFTW is loaded now, and not while a radio's samples are waiting.
+        self._calls = {rows: self._calls_for(rows)}
 
     def __call__(self, rows: int) -> None:
         """Transform this many rows, from the first."""
         if rows not in self._calls:
-            self._calls[rows] = [
-                _transform(self.source[:rows, part], self.target[:rows, part])
-                for part in self._parts
-            ]
+            self._calls[rows] = self._calls_for(rows)
         for call in self._calls[rows]:
             call()
+
+    def _calls_for(self, rows: int) -> list[Callable[[], None]]:
+        return [_transform(self.source[:rows, p], self.target[:rows, p]) for p in self._parts]
 
 
 def _transform(source: Array, target: Array) -> Callable[[], None]:
