@@ -68,7 +68,8 @@ def test_a_method_without_uncertainty_has_one_panel_a_channel(ridge_map, draw):
 
 def test_a_transmitter_off_the_map_is_pointed_to(ring_map, draw):
     name = ring_map.channels[1]
-    far = {"transmitters": {name: {"position": [-9000.0, 0.0], "known": True}}}
+    entry = {"position": [-9000.0, 0.0], "known": True, "covariance_m2": [[0, 0], [0, 0]]}
+    far = {"transmitters": {name: entry}}
     picture = draw(replace(ring_map, details=far), channels=[name], cells=10)
     assert "towards a transmitter" in picture.legend
     rows, columns = np.nonzero((picture.pixels == (255, 45, 85)).all(axis=2))

@@ -15,6 +15,7 @@ from .units import Array
 # The names of the coordinates, in reports, messages and tables.
 METRES = ("x", "y", "z")
 DEGREES = ("lat", "lon", "alt")
+_POINTS_AT_ONCE = 1 << 16  # As lists, they take 130 bytes each.
 
 
 def check_latlon(name: str, value: Any) -> tuple[float, ...]:
@@ -70,7 +71,9 @@ class GeoFrame:
         points = np.array(latlon, dtype=float, ndmin=2)
         if np.any(np.abs(points[:, 0]) > 90):
             raise InputError("a latitude is beyond 90 degrees; the order is latitude, longitude")
-        points[:, 0], points[:, 1] = self._projection(points[:, 1].tolist(), points[:, 0].tolist())
+        for start in range(0, len(points), _POINTS_AT_ONCE):
+            some = points[start : start + _POINTS_AT_ONCE]
+            some[:, 0], some[:, 1] = self._projection(some[:, 1].tolist(), some[:, 0].tolist())
         return points
 
     def to_latlon(self, positions: ArrayLike) -> Array:

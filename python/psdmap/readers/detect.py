@@ -5,13 +5,13 @@ from ..core.option_names import option
 from .formats.json_log import open_json
 from .formats.kml import open_kml
 from .formats.nmea_log import open_nmea_log
-from .formats.parquet import open_parquet
 from .formats.recordings import open_recording
 from .formats.rtl_power_fftw import open_rtl_power_fftw
 from .formats.sweeps import open_sweep_log
 from .formats.table_file import open_table
 from .geo.tracks import is_track
 from .interface import Input, InputFile, Reader
+from .parquet.opening import open_parquet
 
 # They are tried in order. Recordings come first, because they may be too large to load.
 READERS: list[Reader] = [

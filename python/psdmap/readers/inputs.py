@@ -72,7 +72,7 @@ def read_inputs(
     warnings and counted in the summary. The keywords from `channels` on are the command's flags.
 
     Args:
-        paths: One file, or several of any kinds.
+        paths: One file, or several of any kinds. A folder of Parquet files counts as one.
         progress: Called as `progress(task, done, total)` during long work.
         channels: The names of the channels to take. By default, all columns that hold levels.
         strongest: Take one channel, `strongest`: the highest level of each scan.
@@ -92,6 +92,8 @@ def read_inputs(
         exclude_sensors: The ids of sensors to leave out. A file without a sensor column is one
             sensor, which has the file's name.
         half_life_s: That of the fit to come, as for `read_journal`.
+        scheduler: The address of a Dask cluster, whose workers then read a large Parquet survey
+            in parts, and thin it if it has over about two million readings.
         dimensions: 2 or 3. By default, 3 if heights differ above the same ground.
         track: For the inputs without positions: one track file for all, or a list with a file for
             each of them.

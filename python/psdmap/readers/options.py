@@ -51,6 +51,7 @@ class ReadOptions:
     strongest: bool = False
     best_server: bool = False
     channel_per_file: bool = False
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         put = partial(object.__setattr__, self)

@@ -26,9 +26,11 @@ class RowLog:
         counted_in: What `lines` counts: lines, or a recording's captures, for example.
         notes: The warnings, each starting with the file's name.
         doubts: The notes which warn that a channel is a mixture, as of several transmitters.
+        is_quiet: Whether notes are only kept, and not logged.
     """
 
-    def __init__(self, name: str, counted_in: str = "line") -> None:
+    def __init__(self, name: str, counted_in: str = "line", is_quiet: bool = False) -> None:
+        self.is_quiet = is_quiet
         self.name = name
         self.counted_in = counted_in
         self.notes: list[str] = []
@@ -53,18 +55,26 @@ class RowLog:
         """
         self._count(lines, reason)
 
-    def _count(self, lines: Sequence[int] | Array, reason: str) -> None:
+    def add(self, other: "RowLog") -> None:
+        """Take over the counts and the notes of other rows of the same file."""
+        for reason, (count, first) in other._dropped.items():
+            self._count(first, reason, unlisted=count - len(first))
+        for sentence in other.notes:
+            self.note(sentence.removeprefix(f"{other.name}: "))
+
+    def _count(self, lines: Sequence[int] | Array, reason: str, unlisted: int = 0) -> None:
         if len(lines):
             count, first = self._dropped.get(reason, (0, []))
             first = sorted({*first, *map(int, lines[:_FIRST_LINES])})[:_FIRST_LINES]
-            self._dropped[reason] = count + len(lines), first
+            self._dropped[reason] = count + len(lines) + unlisted, first
 
     def note(self, text: str) -> None:
         """Warn of a guess or a doubt, and keep the sentence for the summary."""
         sentence = f"{self.name}: {text}"
         if sentence not in self.notes:
             self.notes.append(sentence)
-            _log.warning("%s", sentence)
+            if not self.is_quiet:
+                _log.warning("%s", sentence)
 
     def doubt(self, text: str) -> None:
         """Warn that a channel is a mixture, so that an error figure for it would mislead."""

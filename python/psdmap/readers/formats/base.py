@@ -13,6 +13,19 @@ from ..tables.times import Times
 from .row_filter import keep_rows_where
 
 
+def sensors_of(table: Table) -> tuple[Array, list[str]]:
+    """As `TableInput.sensors`."""
+    columns = table.label_columns("sensor")
+    return table.labels(columns[0]) if columns else (np.zeros(len(table), int), [""])
+
+
+def scan_keys_of(table: Table, places: Places | None) -> Array:
+    """As `TableInput.scan_keys`."""
+    keys = [] if places is None else [places.coordinates]
+    keys += [sensors_of(table)[0], *map(table.fingerprints, table.time_columns())]
+    return np.column_stack(keys)
+
+
 class TableInput(Input):
     """An input that is a table. Each kind of table adds its own `measurements`."""
 
@@ -34,9 +47,7 @@ class TableInput(Input):
 
     def sensors(self) -> tuple[Array, list[str]]:
         """Each row's index into the receivers' names, and those names. Blank is the file's own."""
-        if not (columns := self.table.label_columns("sensor")):
-            return np.zeros(len(self.table), int), [""]
-        codes, names = self.table.labels(columns[0])
+        codes, names = sensors_of(self.table)
         self.table.warn_of_guessed_spelling(names)
         return codes, names
 
@@ -50,7 +61,4 @@ class TableInput(Input):
 
     def scan_keys(self, places: Places | None) -> Array:
         """(rows, k) numbers that are equal within a scan: one receiver, one place and one time."""
-        keys = [] if places is None else [places.coordinates]
-        keys.append(self.sensors()[0])
-        keys += [self.table.codes(column)[0] for column in self.table.time_columns()]
-        return np.column_stack(keys)
+        return scan_keys_of(self.table, places)

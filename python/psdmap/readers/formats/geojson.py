@@ -63,26 +63,32 @@ def placer(crs: Any, file_name: str) -> Placer:
     def as_given(coordinates: Sequence[Any]) -> Row:
         return dict(zip([("lon",), ("lat",), ("alt",)], coordinates, strict=False))
 
-    if crs is None or str(crs).upper().endswith(("CRS84", ":4326")):
+    if (transform := to_degrees(crs, file_name)) is None:
         return as_given
-    import pyproj
-
-    try:
-        to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-    except (pyproj.exceptions.ProjError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{file_name}: its coordinate system, {shown(str(crs))}, is not known; "
-            "save it in WGS 84"
-        ) from error
 
     def projected(coordinates: Sequence[Any]) -> Row:
         try:
-            lon, lat = to_degrees.transform(float(coordinates[0]), float(coordinates[1]))
+            lon, lat = transform(float(coordinates[0]), float(coordinates[1]))
         except (TypeError, ValueError):
             lon = lat = math.nan
         return as_given([lon, lat, *coordinates[2:]])
 
     return projected
+
+
+def to_degrees(crs: Any, file_name: str) -> Callable[..., Any] | None:
+    """What turns eastings and northings into longitudes and latitudes; None if they are those."""
+    if crs is None or str(crs).upper().endswith(("CRS84", ":4326")):
+        return None
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True).transform
+    except (pyproj.exceptions.ProjError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{file_name}: its coordinate system, {shown(str(crs))}, is not known; "
+            "save it in WGS 84"
+        ) from error
 
 
 def _point(geometry: Any) -> list[Any] | None:

@@ -1,13 +1,12 @@
 """The last step of a reader that has made a table of its records."""
 
 from ...core.option_names import option
-from ..interface import Input
 from ..tables.table import Table
 from .position_pairs import has_own_pair
 from .survey_table import SurveyTable
 
 
-def survey_of(table: Table) -> Input:
+def survey_of(table: Table) -> SurveyTable:
     """Open the table as a survey. If it lacks positions, the error lists the fields that it has."""
     header = table.header
     table.row_log.require_rows()

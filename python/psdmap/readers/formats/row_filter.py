@@ -14,8 +14,11 @@ from ..tables.table import Table
 _FLOOR = re.compile(r"(?:floor|storey|story|etage|stockwerk|piso|楼层)(?:id|no|nr|number|level)?")
 
 
-def keep_rows_where(table: Table) -> None:
-    """Drop the rows that lack, in one of the columns of the option `where`, all of its values."""
+def keep_rows_where(table: Table, is_whole: bool = True) -> None:
+    """Drop the rows that lack, in one of the columns of the option `where`, all of its values.
+
+    That none is left is an error if the table `is_whole`, and not just a part of a file.
+    """
     for name, values in table.options.conditions.items():
         if (column := table.header.named(name)) is None:
             raise table.row_log.error(
@@ -24,7 +27,7 @@ def keep_rows_where(table: Table) -> None:
             )
         codes, labels = table.labels(column)
         is_wanted = np.array([_is_among(label, values) for label in labels])[codes]
-        if not (is_wanted & table.row_log.kept).any():
+        if is_whole and not (is_wanted & table.row_log.kept).any():
             present = (labels[code] for code in np.unique(codes[table.row_log.kept]))
             raise table.row_log.error(
                 f"{option('where')}: no row has {shown_list(values)} in column {name}, "

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.geography import GeoFrame
 from ...core.units import Array
-from ..geo.places import distinct_rows
+from ..geo.places import Places, distinct_rows
 
 WIDE_DB = 8.0  # Repeats of one transmitter seldom differ by more; different ones usually do.
 _MIN_WIDE_SHARE = 0.42  # Of the pairs within scans. Rayleigh fading alone gives 0.27.
@@ -85,21 +86,26 @@ class Comparison:
 
     Args:
         rows: (n,) the rows of the table that have a position and a level.
-        points: (rows, d) positions in metres.
+        places: The position of each row.
         scan: (rows,) a number for each scan.
         level_db: (rows,)
         channel: (rows,) what is already known to tell transmitters apart.
     """
 
     def __init__(
-        self, rows: Array, points: Array, scan: Array, level_db: Array, channel: Array
+        self, rows: Array, places: Places, scan: Array, level_db: Array, channel: Array
     ) -> None:
         # Whole scans are kept or left out, and in no order, since a log's own order has patterns.
         random = np.random.default_rng(0)
         rows = random.permutation(rows)
         lot = random.random(scan.max() + 1)[scan[rows]]
+        if len(rows) > _MAX_READINGS:
+            is_drawn = lot <= np.partition(lot, _MAX_READINGS)[_MAX_READINGS]
+            rows, lot = rows[is_drawn], lot[is_drawn]
         self._rows = rows[np.argsort(lot, kind="stable")[:_MAX_READINGS]]
-        self._points, self._level_db = points[self._rows], level_db[self._rows]
+        self._points, self._level_db = places.coordinates[self._rows], level_db[self._rows]
+        if places.geographic and len(rows):
+            self._points = GeoFrame.around(self._points).to_metres(self._points)
         self._channel = channel[self._rows]
         group, _ = distinct_rows(np.column_stack([scan[self._rows], self._channel]))
         order = np.argsort(group, kind="stable")

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..row_log import shown_list
 from ..strongest import LONE_READINGS, STRONGEST, has_lone_readings, highest_of, whole_scans
 from ..tables.column_names import find_name
 from ..tables.table import Table
-from .base import TableInput
+from .base import TableInput, scan_keys_of
 from .channel_labels import ChannelLabels
 from .dialects import dialect_of
 from .levels import MAX_LEVELS_OF_ONE_LINK, LevelReader
@@ -86,9 +86,9 @@ class SurveyTable(TableInput):
     def settle(self, places: Places) -> None:
         """Decide which columns are what, now that each row has its place."""
         self._places = places
-        self._chooser = LayoutChooser(
-            self.table, self._dialect, self._reader, places, lambda: self._scans
-        )
+        # In no cycle of references, so that a large table is freed as soon as it has been read.
+        self._scans = cache(partial(_scan_numbers, self.table, places))
+        self._chooser = LayoutChooser(self.table, self._dialect, self._reader, places, self._scans)
         self.layout = self._chooser.choose(self._given_key)
 
     def join_serving_level(self) -> None:
@@ -101,13 +101,13 @@ class SurveyTable(TableInput):
     def names_with_commas(self) -> list[str]:
         """The columns' names and the labels that a list of names would cut in two."""
         table = self.table
-        columns = [k for k in range(len(table.header.names)) if "," in table.text(k)]
+        columns = [k for k in range(len(table.header.names)) if table.has(",", k)]
         names = [*table.header.names, *(name for k in columns for name in table.labels(k)[1])]
         return [name for name in names if "," in name]
 
     def keep_apart(self, numbers: Collection[str]) -> None:
         """Take each spelling of these numbers as a channel of its own, as another file does."""
-        self.labels = ChannelLabels(self.table, self.layout.key, lambda: self._scans, apart=numbers)
+        self.labels = ChannelLabels(self.table, self.layout.key, self._scans, apart=numbers)
 
     def readings_by_channel(self) -> Counter[str]:
         """How often each channel of a long table was read; nothing for a wide one."""
@@ -255,7 +255,7 @@ class SurveyTable(TableInput):
     def _long(self, channels: Sequence[str] | None) -> _LevelMatrix:
         names, channel = self._keep_rows_of(channels)
         rows = np.flatnonzero(self.row_log.kept)
-        scan = self._scans[rows]
+        scan = self._scans()[rows]
         repeat = _repeat_numbers(distinct_rows(np.column_stack([scan, channel[rows]]))[0])
         repeat[channel[rows] < 0] = 0
         reading, firsts = distinct_rows(np.column_stack([scan, repeat]))
@@ -307,7 +307,7 @@ class SurveyTable(TableInput):
         if channels and (unread := [name for name in channels if name not in names]):
             self.row_log.note(f"has no reading of {shown_list(unread)}")
         if len(self.layout.levels) == 1:
-            scan = self._scans[row]
+            scan = self._scans()[row]
             if self.layout.key:
                 spot = np.column_stack([self._places.coordinates[row], self.sensors()[0][row]])
                 scan = whole_scans(scan, distinct_rows(spot)[0], self.labels.codes[row])
@@ -352,13 +352,13 @@ class SurveyTable(TableInput):
         return self._reader.levels(self.layout.level).level_db
 
     @cached_property
-    def _scans(self) -> Array:
-        return distinct_rows(self.scan_keys(self._places))[0]
-
-    @cached_property
     def labels(self) -> ChannelLabels:
         """The channel of each row of a long table."""
-        return ChannelLabels(self.table, self.layout.key, lambda: self._scans)
+        return ChannelLabels(self.table, self.layout.key, self._scans)
+
+
+def _scan_numbers(table: Table, places: Places) -> Array:
+    return distinct_rows(scan_keys_of(table, places))[0]
 
 
 def _given_key(table: Table) -> Key | None:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.geography import GeoFrame
 from ...core.option_names import option
 from ...core.units import Array
 from ..geo.places import Places, distinct_rows
@@ -182,7 +181,7 @@ class TransmitterSearch:
         if not columns or columns[0] in key or self._count(*columns) < 2:
             return None
         site, _ = distinct_rows(self._places.coordinates)
-        at_sites = Comparison(self._rows, self._points, site, self._level_db, self._joined(key))
+        at_sites = Comparison(self._rows, self._places, site, self._level_db, self._joined(key))
         if not (
             at_sites.has_conflict and at_sites.evidence(self._codes(*columns)).tells_scans_apart
         ):
@@ -210,7 +209,7 @@ class TransmitterSearch:
         """The readings, in the channels of this key."""
         if key not in self._comparisons:
             self._comparisons[key] = Comparison(
-                self._rows, self._points, self._scan, self._level_db, self._joined(key)
+                self._rows, self._places, self._scan, self._level_db, self._joined(key)
             )
         return self._comparisons[key]
 
@@ -315,15 +314,6 @@ class TransmitterSearch:
         possible = [k for k in self._free if self._may_label(k)]
         possible = sorted(possible, key=self.identity)[:_MAX_COLUMNS_TRIED]
         return [k for k in possible if 1 < self._count(k) <= len(self._rows) / 2]
-
-    @cached_property
-    def _points(self) -> Array:
-        coordinates = self._places.coordinates
-        if not self._places.geographic:
-            return coordinates
-        points, known = np.zeros(coordinates.shape), coordinates[self._rows]
-        points[self._rows] = GeoFrame.around(known).to_metres(known)
-        return points
 
     def _labelled(self, column: int) -> tuple[Array, list[str]]:
         if column not in self._labels:

@@ -93,8 +93,13 @@ def _refuse_degrees_as_metres(table: Table, places: Places) -> None:
         )
 
 
-def drop_unplaced(places: Places, row_log: RowLog, spared: Array | bool = False) -> None:
-    """Drop the rows without a fix: empty, infinite, beyond the globe, or at 0,0 unless `spared`."""
+def drop_unplaced(
+    places: Places, row_log: RowLog, spared: Array | bool = False, is_whole: bool = True
+) -> None:
+    """Drop the rows without a fix: empty, infinite, beyond the globe, or at 0,0 unless `spared`.
+
+    That most are beyond the globe is an error if the table `is_whole`, and not just a part.
+    """
     ground = places.coordinates[:, : 2 if places.logged_height or places.geographic else 3]
     row_log.drop(~(np.abs(ground) <= MAX_COORDINATE_M).all(axis=1), "no position")
     if not places.geographic:
@@ -104,7 +109,7 @@ def drop_unplaced(places: Places, row_log: RowLog, spared: Array | bool = False)
         (lat == 0) & (lon == 0) & np.logical_not(spared), "the position 0,0, which means no fix"
     )
     impossible = (np.abs(lat) > 90) | (lon < -180) | (lon > 360)
-    if 2 * np.sum(impossible & row_log.kept) > row_log.kept.sum():
+    if is_whole and 2 * np.sum(impossible & row_log.kept) > row_log.kept.sum():
         row = int(np.argmax(impossible & row_log.kept))
         raise row_log.error(
             f"latitude {lat[row]:g}, longitude {lon[row]:g} is not on the globe; if the columns "
@@ -129,11 +134,11 @@ def drop_far_off(
     if not len(rows):
         return
     points = places.coordinates[rows, :2]
+    sites = distinct_rows(points)[1]
     points = cartesian(points) if places.geographic else points
-    _, sites = distinct_rows(points)
     if len(sites) < _MIN_SITES_TO_JUDGE:
         return
-    distance = np.linalg.norm(points - np.median(points[sites], axis=0), axis=1)
+    distance = np.sqrt(sum((axis - np.median(axis[sites])) ** 2 for axis in points.T))
     most = max(1 + int(_MAX_FAR_OFF_FRACTION * len(sites)), min(_FEW_FIXES, len(sites) // 5))
     outermost = np.sort(distance[sites])[-1 - most :]
     inner, outer = outermost[:-1], outermost[1:]
@@ -219,8 +224,10 @@ def choose_dimensions(inputs: Sequence[tuple[Places, RowLog]], asked: int | None
 def cartesian(latlon: Array) -> Array:
     """(n, 3) metres from the centre of a spherical Earth, for rough distances anywhere on it."""
     lat, lon = np.radians(latlon[:, :2]).T
-    directions = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return _EARTH_RADIUS_M * np.column_stack(directions)
+    points = np.empty((len(lat), 3))
+    points[:, 0], points[:, 1], points[:, 2] = np.cos(lon), np.sin(lon), np.sin(lat)
+    points[:, :2] *= np.cos(lat)[:, None]
+    return np.multiply(points, _EARTH_RADIUS_M, out=points)
 
 
 def distinct_rows(values: Array) -> tuple[Array, Array]:
@@ -230,8 +237,12 @@ def distinct_rows(values: Array) -> tuple[Array, Array]:
         (n,) the number of each row, and for each number the index of its first row.
     """
     order = np.lexsort(values.T)
-    starts = np.append(True, (values[order[1:]] != values[order[:-1]]).any(axis=1))[: len(order)]
-    firsts = np.sort(order[starts])
-    number = np.empty(len(order), np.int64)
-    number[order] = np.searchsorted(firsts, order[starts])[np.cumsum(starts) - 1]
-    return number, firsts
+    starts = np.arange(len(order)) == 0
+    for column in values.T:
+        in_order = column[order]
+        starts[1:] |= in_order[1:] != in_order[:-1]
+    is_first = np.zeros(len(order), bool)
+    is_first[order[starts]] = True
+    number = np.cumsum(is_first) - 1
+    number[order] = number[order[starts]][np.cumsum(starts) - 1]
+    return number, np.flatnonzero(is_first)

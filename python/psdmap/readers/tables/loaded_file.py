@@ -90,8 +90,8 @@ class LoadedFile:
 
     @property
     def is_parquet(self) -> bool:
-        """Whether the file starts as Parquet does. A column called PAR1 has text after it."""
-        return bool(re.match(rb"PAR1[\0\x15]", self.content[:5]))
+        """Whether the file starts as Parquet does."""
+        return is_parquet(self.content)
 
     @property
     def is_binary(self) -> bool:
@@ -182,6 +182,11 @@ class LoadedFile:
         except UnicodeError:
             return None if self._evident_unicode else self.encoding
         return "utf-8"
+
+
+def is_parquet(start: bytes) -> bool:
+    """Whether these are the first bytes of Parquet. A column called PAR1 has text after it."""
+    return bool(re.match(rb"PAR1[\0\x15]", start[:5]))
 
 
 def guessed_encoding_warning() -> str:

@@ -91,7 +91,7 @@ def table_of(
         raise InputError(f"{file.name}: has no records with named fields")
     padding = (None,) * len(columns)
     filled = ((number, values + padding[len(values) :]) for number, values in kept)
-    table = Table.from_rows(file, _names(list(columns)), filled, options, counted_in)
+    table = Table.from_rows(file, names_of(list(columns)), filled, options, counted_in)
     table.assign_roles({role: columns.get((key,)) for role, key in (roles or {}).items()})
     return table
 
@@ -118,7 +118,7 @@ def value_at(record: Any, *paths: str) -> Any:
     return None
 
 
-def _names(paths: Sequence[KeyPath]) -> list[str]:
+def names_of(paths: Sequence[KeyPath]) -> list[str]:
     """Name each column by its last key, and by as many before it as tell it from the others."""
     endings = Counter(
         ".".join(path[start:]).casefold() for path in paths for start in range(len(path))

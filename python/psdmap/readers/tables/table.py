@@ -1,7 +1,7 @@
 """The fields under a header, and what they say as numbers and as names."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -20,10 +20,12 @@ from .column_names import tidy
 from .header import Header
 from .loaded_file import LoadedFile, guessed_encoding_warning
 from .records import Record, as_field
-from .times import AmbiguousDate, Times, join_date_and_time, read_times
+from .times import AmbiguousDate, Times, counted_times, iso_times, join_date_and_time, read_times
 
 # Few enough to stay in the cache, and to be gone before the garbage collector looks at them.
-_CHUNK_ROWS = 256
+SAMPLE_ROWS = 256
+BLOCK_ROWS = 256 * SAMPLE_ROWS  # As many fields as are strings of their own at one time.
+FINGERPRINT_MASK = (1 << 53) - 1  # A float holds so many bits exactly.
 
 
 class Table:
@@ -88,12 +90,12 @@ class Table:
         """Take these records, each with a field for every column. `on_line` gets the progress."""
         lines: list[Array] = []
         rest = iter(records)
-        while chunk := list(islice(rest, _CHUNK_ROWS)):
+        while chunk := list(islice(rest, SAMPLE_ROWS)):
             numbers, rows = zip(*chunk, strict=True)
             lines.append(np.array(numbers))
             for pieces, column in zip(self._chunks, zip(*rows, strict=True), strict=True):
                 pieces.append("\n".join(column))
-            if (len(lines) - 1) * _CHUNK_ROWS + len(chunk) > MAX_ROWS:
+            if (len(lines) - 1) * SAMPLE_ROWS + len(chunk) > MAX_ROWS:
                 raise self.row_log.error(
                     f"has more than the {MAX_ROWS:,} rows that a table may have"
                 )
@@ -103,7 +105,16 @@ class Table:
 
     def text(self, column: int) -> str:
         """A column's fields, one a line."""
-        return "\n".join(self._chunks[column])
+        return "\n".join(self.blocks(column))
+
+    def blocks(self, column: int) -> Iterator[str]:
+        """The same as `text`, in pieces of `BLOCK_ROWS` lines."""
+        chunks, step = self._chunks[column], BLOCK_ROWS // SAMPLE_ROWS
+        return ("\n".join(chunks[k : k + step]) for k in range(0, max(len(chunks), 1), step))
+
+    def has(self, mark: str, column: int) -> bool:
+        """Whether a field of the column has this comma or colon in it."""
+        return any(mark in block for block in self.blocks(column))
 
     def sample(self, column: int) -> str:
         """A column's first few hundred fields, one a line: enough to judge it by."""
@@ -111,20 +122,35 @@ class Table:
 
     def field(self, row: int, column: int) -> str:
         """One field, as a message shows it."""
-        return shown(self._chunks[column][row // _CHUNK_ROWS].split("\n")[row % _CHUNK_ROWS])
+        return shown(self._chunks[column][row // SAMPLE_ROWS].split("\n")[row % SAMPLE_ROWS])
 
     def numbers(
         self, column: int, spelled: Callable[[str], float | None] | None = None, small: bool = False
     ) -> tuple[Array, Array]:
         """As `read_numbers`. In a `small` quantity, such as degrees, 1,234 is never a thousand."""
-        text = self.text(column)
-        return number_text.read_numbers(text, None if small else self._thousands(column), spelled)
+        thousands = None if small else self._thousands(column)
+        parts = [number_text.read_numbers(text, thousands, spelled) for text in self.blocks(column)]
+        values, garbled = map(np.concatenate, zip(*parts, strict=True))
+        return values, garbled
 
     def codes(self, column: int) -> tuple[Array, list[str]]:
         """Factorize a column: each row's index into its distinct fields, and those fields."""
-        fields = self.text(column).split("\n")
-        index = {field: code for code, field in enumerate(dict.fromkeys(fields))}
-        return np.fromiter(map(index.__getitem__, fields), np.int64, len(fields)), list(index)
+        index: dict[str, int] = {}
+        parts = []
+        for text in self.blocks(column):
+            fields = text.split("\n")
+            for field in dict.fromkeys(fields):
+                index.setdefault(field, len(index))
+            parts.append(np.fromiter(map(index.__getitem__, fields), np.int64, len(fields)))
+        return np.concatenate(parts), list(index)
+
+    def fingerprints(self, column: int) -> Array:
+        """A number for each row: the same for equal fields, and all but never for others.
+
+        Unlike `codes`, this keeps no list of the fields, which may be millions of times.
+        """
+        hashes = (map(hash, text.split("\n")) for text in self.blocks(column))
+        return np.concatenate([np.fromiter(own, np.int64) & FINGERPRINT_MASK for own in hashes])
 
     def labels(self, column: int) -> tuple[Array, list[str]]:
         """Like `codes`, but fields that differ only in padding or letter case are one label."""
@@ -145,13 +171,10 @@ class Table:
     def times(self, required: bool) -> Times | None:
         """The time of each row. If there are none: None, or an error if they are `required`."""
         options, columns = self.options, self.time_columns()
-        tries = [self.text(column).split("\n") for column in columns]
-        if len(tries) == 2:
-            dates, clocks = tries
-            tries = [join_date_and_time(dates, clocks), clocks]  # the time may have its own date
-        for fields in tries:
+        # The time may have its own date.
+        for own in [columns, columns[1:]][: len(columns)]:
             try:
-                times = read_times(fields, options.time_zone, options.date_order)
+                times = self._read_times(own, options.time_zone)
             except AmbiguousDate as error:
                 if required:
                     raise self.row_log.error(str(error), error.row) from error
@@ -160,7 +183,7 @@ class Table:
             if not np.isnan(times.seconds).all():
                 name, unit = self.header.names[columns[-1]], self.header.units[columns[-1]]
                 if "utc" in name.lower() or unit == "utc":
-                    times = read_times(fields, None, options.date_order)._replace(zoned=True)
+                    times = self._read_times(own, None)._replace(zoned=True)
                 return times
         if not required:
             return None
@@ -187,13 +210,27 @@ class Table:
         if self._encoding_is_guessed and not "".join(names).isascii():
             self.row_log.note(guessed_encoding_warning())
 
+    def _read_times(self, columns: Sequence[int], zone: str | None) -> Times:
+        """Those of one column, or of a date's and a clock's."""
+        if len(columns) == 1 and (times := self._plain_times(columns[0], zone)):
+            return times
+        fields = [self.text(column).split("\n") for column in columns]
+        stamps = join_date_and_time(*fields) if len(fields) == 2 else fields[0]
+        return read_times(stamps, zone, self.options.date_order)
+
+    def _plain_times(self, column: int, zone: str | None) -> Times | None:
+        """The times, if they are in a form that needs no string for each row at once."""
+        if self.has(":", column):
+            return iso_times(self.blocks(column), zone)
+        return counted_times(self.numbers(column, small=True)[0], zone)
+
     def _thousands(self, column: int) -> str | None:
         """The mark that groups digits in this column, or None if that makes no difference."""
         if self.options.decimal:
             return "," if self.options.decimal == "point" else "."
-        text = self.text(column)
-        if "," not in text and "," not in self._decimal_marks:
+        if not self.has(",", column) and "," not in self._decimal_marks:
             return None
+        text = self.text(column)
         marks = number_text.proven_decimal_marks(text) or self._decimal_marks
         if len(marks) == 1:
             return "," if marks == ["."] else "."
@@ -208,4 +245,5 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> list[str]:
-        return number_text.proven_decimal_marks("\n".join(pieces[0] for pieces in self._chunks))
+        samples = map(self.sample, range(len(self.header.names)))
+        return number_text.proven_decimal_marks("\n".join(samples))

@@ -4,7 +4,7 @@ import calendar
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
 from typing import NamedTuple
@@ -71,9 +71,9 @@ def time_zone(name: str | None) -> tzinfo:
 def read_times(fields: Sequence[str], zone: str | None, date_order: str | None) -> Times:
     """The times of a column. `zone` is for the fields that name none."""
     text = "\n".join(fields)
-    if (quick := _iso_times(text)) is not None:
-        return Times(quick, True) if "Z" in text else Times(_to_utc(quick, zone), False)
-    if ":" not in text and (counted := _counted_times(text, zone)) is not None:
+    if (quick := iso_times([text], zone)) is not None:
+        return quick
+    if ":" not in text and (counted := counted_times(read_numbers(text, None)[0], zone)):
         return counted
     minutes, within_s = _split_seconds(fields, text)
     stamps = {field: _STAMP.fullmatch(" ".join(field.lower().split())) for field in set(minutes)}
@@ -105,7 +105,24 @@ def spelled(time_s: float) -> str:
     return str(np.datetime64(round(time_s), "s")).replace("T", " ")
 
 
-def _iso_times(text: str) -> Array | None:
+def clock_times(clock: Array, zone: str | None) -> Times:
+    """The times of a clock in this zone, whose readings are seconds since 1970 on that clock."""
+    return Times(_to_utc(clock, zone), zoned=False)
+
+
+def iso_times(blocks: Iterable[str], zone: str | None) -> Times | None:
+    """The times of blocks of fields, one a line, if all are in plain ISO 8601; or else None."""
+    parts, has_zone = [], set()
+    for text in blocks:
+        has_zone.add("Z" in text)
+        if len(has_zone) > 1 or (seconds := _iso_seconds(text)) is None:
+            return None
+        parts.append(seconds)
+    seconds = np.concatenate(parts)
+    return Times(seconds, zoned=True) if has_zone.pop() else clock_times(seconds, zone)
+
+
+def _iso_seconds(text: str) -> Array | None:
     """Read ISO 8601 with numpy, twenty times as fast as the general parser. None for all else."""
     fields = (text + "\n").replace("Z\n", "\n").split("\n")[:-1]
     sample = "".join(f"{field}\n" for field in fields[:: len(fields) // 100 + 1])
@@ -129,9 +146,8 @@ def _split_seconds(fields: Sequence[str], text: str) -> tuple[Sequence[str], Arr
     return "".join(pieces[::2]).split("\n"), read_numbers("\n".join(pieces[1::2]), None)[0]
 
 
-def _counted_times(text: str, zone: str | None) -> Times | None:
+def counted_times(values: Array, zone: str | None) -> Times | None:
     """Times that are one number: since 1970 in some unit, or a spreadsheet's count of days."""
-    values, _ = read_numbers(text, None)
     known = np.unique(values[np.isfinite(values)])
     if 2 * np.isfinite(values).sum() <= len(values):
         return None
@@ -202,7 +218,10 @@ def _offset_s(text: str) -> int | None:
 
 def _to_utc(clock: Array, zone: str | None) -> Array:
     """Convert a local clock's readings, given as seconds since 1970 on that clock, to UTC."""
-    known = np.flatnonzero((clock > 0) & (clock < 1e10))
+    is_known = (clock > 0) & (clock < 1e10)
+    if (fixed := time_zone(zone).utcoffset(None)) is not None:
+        return np.where(is_known, clock - fixed.total_seconds(), np.nan)
+    known = np.flatnonzero(is_known)
     seconds = np.full(len(clock), np.nan)
     slots, slot = np.unique(clock[known] // _SLOT_S, return_inverse=True)
     start = datetime(1970, 1, 1, tzinfo=time_zone(zone))
