@@ -14,6 +14,8 @@ NAMES = (
     "sensor_speed",
     "svm_speed",
     "log_speed",
+    "map_speed",
+    "large_files",
     "intake_speed",
     "long_journal",
 )
