@@ -13,7 +13,10 @@ from gnuradio import psdmap
 from gnuradio.psdmap.core.geography import GeoFrame
 from gnuradio.psdmap.export import describe_result
 from gnuradio.psdmap.export.transmitters import region_of
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 from matplotlib.path import Path
+from report_kit import colours
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
 FRAME = GeoFrame(40.76, -111.85)
@@ -87,3 +90,20 @@ def test_the_kmz_has_each_pin_and_a_beam_that_points_its_way(masts_map, export):
     mast, first, *_, last, _ = (map(float, pair.split(",")) for pair in text.split())
     mast, globe = tuple(mast), pyproj.Geod(ellps="WGS84")
     assert [globe.inv(*mast, *end)[0] for end in (first, last)] == pytest.approx([60, 120], abs=0.1)
+
+
+def test_the_picture_marks_the_weaker_transmitter_too(masts_map, export):
+    def red_pixels(radio_map):
+        image = imread(export(radio_map, "map.png", "--channels", "west"))[..., :3]
+        return (np.abs(image - to_rgb("#ff2d55")).max(axis=2) < 0.05).sum()
+
+    only_strongest = replace(masts_map, details={"transmitters": {"west": SECTOR}})
+    assert red_pixels(masts_map) > 1.5 * red_pixels(only_strongest) > 0
+
+
+def test_the_report_draws_each_and_lists_the_ground(masts_map, export, page, tmp_path):
+    page.open(export(masts_map, "report.html", "--channels", "west"))
+    assert colours(page, tmp_path, VAGUE["position"]) == [(255, 45, 85)]
+    text = page.text("body")
+    assert "Dashes: 90% region. Wedge: a sector's beam." in text and "<plan>.csv" in text
+    assert "(given); azimuth 90 ± 8°" in text and "2.50 ± 0.40\twall crossed" in text

@@ -29,6 +29,8 @@ def mark_transmitters(figure: PanelFigure, panel: Any, radio_map: RadioMap, chan
         _mark_place(figure, panel, transmitter, limits)
         if figure.grid.y is not None:
             _mark_outlines(figure, panel, transmitter, float(np.ptp(limits, axis=0).max()))
+    if "transmitter" in figure.legend:  # The stars are alike, and the legend has one line.
+        figure.legend.pop("located transmitter", None)
 
 
 def _mark_place(
