@@ -16,6 +16,7 @@ NAMES = (
     "log_speed",
     "map_speed",
     "large_files",
+    "log_scale",
     "intake_speed",
     "long_journal",
 )

@@ -141,7 +141,11 @@ def _packages() -> Iterator[Finding]:
     toml = import_module("tomllib" if sys.version_info >= (3, 11) else "tomli")
     project = toml.loads(shipped("pyproject.toml").read_text(encoding="utf-8"))["project"]
     groups = [("FAULT", project["dependencies"])]
-    groups += [("note", v) for k, v in project["optional-dependencies"].items() if k != "test"]
+    groups += [
+        ("note", v)
+        for k, v in project["optional-dependencies"].items()
+        if k not in ("test", "benchmarks")
+    ]
     for verdict, requirements in groups:
         for requirement in requirements:
             # One with a marker is not for every Python.

@@ -204,6 +204,9 @@ class OptimizerSettings:
     wide_block_readings: int = 250
     compact_block_readings: int = 100
     compact_blocks: int = 10
+    # Cost: with such a channel, the search ends at a step that adds less than this to each
+    # channel's log likelihood. Derived: p parameters are uncertain by p / 2 in it anyway.
+    settled_gain: float = 2.0
 
 
 @dataclass(frozen=True)

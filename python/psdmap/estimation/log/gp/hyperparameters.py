@@ -59,14 +59,14 @@ class MarginalLikelihood:
     """The likelihood of one channel's hyperparameters, with its blocks taken as independent."""
 
     def __init__(self, kriging: Kriging, blocks: Sequence[Array]) -> None:
-        self._is_single = kriging.is_tiled
+        self.is_tiled = kriging.is_tiled
         self._blocks = [self._block(kriging.take(rows)) for rows in blocks if len(rows)]
 
     def score(self, covariance: Covariance) -> Score:
         """The gradient, averaged over the trend's draws, and the information at their mean."""
         size = len(covariance.theta)
         gradient, information = np.zeros(size), np.zeros((size, size))
-        jitter = _SINGLE_PRECISION_JITTER * covariance.variance if self._is_single else 0.0
+        jitter = _SINGLE_PRECISION_JITTER * covariance.variance if self.is_tiled else 0.0
         for points, residuals_db, noise_variance in self._blocks:
             matrix, dk_dtheta = covariance.with_derivatives(points)
             matrix = np.add(matrix, GP.level_variance, dtype=float)
@@ -82,7 +82,7 @@ class MarginalLikelihood:
     def _block(self, block: Kriging) -> tuple[Array, Array, Array]:
         """A large channel's matrices are built in single precision, which is twice as fast."""
         points, residuals_db = block.points, block.residuals_db()
-        if self._is_single:
+        if self.is_tiled:
             points = (points - points[0]).astype(np.float32)
             residuals_db = residuals_db.astype(np.float32)
         return points, residuals_db, block.noise_variance
@@ -134,7 +134,10 @@ class HyperparameterOptimizer:
     def step(
         self, likelihoods: Sequence[MarginalLikelihood], map_tasks: MapFunction = map
     ) -> float:
-        """Move `theta` once, given each channel's likelihood, and return the longest move."""
+        """Move `theta` once, given each channel's likelihood, and return the longest move.
+
+        In a large survey, where steps are costly, one that gains next to nothing counts as none.
+        """
         covariances = map(self.covariance, range(len(likelihoods)))
         scores = list(map_tasks(MarginalLikelihood.score, likelihoods, covariances))
         step = self._bounded(self._newton_step(scores))
@@ -146,6 +149,9 @@ class HyperparameterOptimizer:
         # Given theta, the common term's mode has a closed form.
         deviations = self.theta - self._typical
         self._common = np.sum(self._coupling * deviations, axis=0) / self._common_precision
+        gains = [own @ score.information @ own / 2 for own, score in zip(step, scores, strict=True)]
+        if any(each.is_tiled for each in likelihoods) and max(gains) < OPTIMIZER.settled_gain:
+            return 0.0
         return float(np.abs(step).max())
 
     def _newton_step(self, scores: Sequence[Score]) -> Array:
