@@ -90,7 +90,7 @@ def centre_rate(batches: list[list[Any]]) -> float:
     with tempfile.TemporaryDirectory() as folder:
         centre = psdmap.fusion_center(_PLAN, folder, refit_seconds=0)
         # The last fit is no part of the intake, and a centre warns if it ends without one.
-        centre._engine._refit = centre._engine._log.warn = lambda _: None
+        centre._engine._refit = centre._engine._log.warn = lambda *_, **__: None
         return rate(centre, batches, lambda: centre._engine.intake.stored)
 
 

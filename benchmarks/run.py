@@ -18,6 +18,7 @@ NAMES = (
     "large_files",
     "log_scale",
     "intake_speed",
+    "refit_speed",
     "long_journal",
 )
 

@@ -52,6 +52,7 @@ class Summary(TypedDict, total=False):
 
     # From a running fusion centre.
     reports_resumed: int
+    reports_since_whole_fit: int
     last_heard: Mapping[str, Any]
     sensor_health: Mapping[str, Any]
     events: list[dict[str, Any]]

@@ -18,7 +18,9 @@ from .paper.online.learner import fit_online
 from .sensors.screen import screen_sensors
 from .settings import FitSettings
 
-_ESTIMATORS: dict[str, Callable[[Measurements, FitSettings, Progress], RadioMap]] = {
+Estimator = Callable[[Measurements, FitSettings, Progress], RadioMap]
+
+_ESTIMATORS: dict[str, Estimator] = {
     "log": fit_log,
     "svm": fit_batch,
     "ridge": fit_batch,
@@ -57,15 +59,26 @@ def fit(
     if not isinstance(measurements, Measurements):
         raise InputError(f"fit needs Measurements, not {type(measurements).__name__}")
     chosen = FitSettings.merged(settings, options)
+    return fit_with(_ESTIMATORS[chosen.method], measurements, chosen, progress)
+
+
+def fit_with(
+    estimator: Estimator, measurements: Measurements, chosen: FitSettings, progress: Progress
+) -> RadioMap:
+    """Take out the sensors' faults and the channels' changes, and give the rest to `estimator`."""
     believed, notes = screen_sensors(measurements) if chosen.screen_outliers else (measurements, [])
-    radio_map = _fit_over_time(believed, chosen, progress)
+    radio_map = _fit_over_time(estimator, believed, chosen, progress)
     return with_details(radio_map, {"notes": notes}) if notes else radio_map
 
 
-def _fit_over_time(measurements: Measurements, chosen: FitSettings, progress: Progress) -> RadioMap:
-    estimator, is_modelled = _ESTIMATORS[chosen.method], chosen.method == "log"
+def _fit_over_time(
+    estimator: Estimator, measurements: Measurements, chosen: FitSettings, progress: Progress
+) -> RadioMap:
+    is_modelled = chosen.method == "log"
     if not chosen.find_changes or not (is_modelled or measurements.time_s is not None):
         return estimator(measurements, chosen, progress)
     activity = Activity.of(measurements, chosen.half_life_s)
-    radio_map = estimator(activity.while_on() if is_modelled else measurements, chosen, progress)
-    return with_details(radio_map, describe(activity, is_modelled))
+    in_time = describe(activity, is_modelled)
+    steady = activity.while_on() if is_modelled else measurements
+    del activity  # It takes as much memory as the measurements do.
+    return with_details(estimator(steady, chosen, progress), in_time)

@@ -112,7 +112,7 @@ class FusionEngine:
             for thread in self._threads:
                 thread.join()
             self._store_the_last()
-            self._refit(self._progress)
+            self._refit(self._progress, whole=True)
             if self.radio_map is None:
                 self._log.warn("no report was accepted, so there is no map")
             self._leave_report()
@@ -216,12 +216,13 @@ class FusionEngine:
             cause = error if isinstance(error, PsdmapError) else repr(error)
             self._log.warn(f"{cause}; will try again")
 
-    def _refit(self, progress: Progress) -> None:
+    def _refit(self, progress: Progress, whole: bool = False) -> None:
         tally = self._journal.tally()
         accepted = tally["reports_accepted"]
         summary = {"method": self._updater.settings.method, "fit_seconds": 0.0, **tally}
         summary["reports_resumed"] = self._resumed
-        if accepted == self._mapped_reports:
+        is_rough = whole and self._updater.reports_in_whole_fit < accepted
+        if accepted == self._mapped_reports and not is_rough:
             # The map is current, but the counts of rejections and repeats may have grown.
             summary = {**summary, **self.summary, **tally, **self._events_of(self.radio_map)}
             if summary != self.summary:
@@ -229,7 +230,7 @@ class FusionEngine:
             return
         began, heard_at = time.perf_counter(), self.intake.heard_at.copy()
         try:
-            radio_map = self._updater.update(self._journal, accepted, heard_at, progress)
+            radio_map = self._updater.update(self._journal, accepted, heard_at, progress, whole)
         except _Outdated:
             raise
         except Exception as error:
@@ -237,6 +238,8 @@ class FusionEngine:
             raise
         summary["fit_seconds"] = time.perf_counter() - began
         summary["reports_fitted"] = self._updater.reports_fitted
+        if since := accepted - self._updater.reports_in_whole_fit:
+            summary["reports_since_whole_fit"] = since
         summary.update(self._updater.calibration)
         self._say_new(self._updater.sensor_notes)
         summary["last_heard"] = self._updater.last_heard(self.intake.heard_at)

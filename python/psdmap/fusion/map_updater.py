@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ..core.errors import InputError
 from ..core.option_names import option
 from ..core.radio_map import RadioMap, with_details, with_spectra
 from ..core.units import Progress
-from ..estimation import FitSettings, OnlineLearner, fit
+from ..estimation import FitSettings, OnlineLearner
 from ..estimation.activity.analysis import Activity
 from ..estimation.activity.findings import describe
 from ..estimation.sensors.screen import screen_sensors
@@ -21,6 +22,7 @@ from ..journal.selection import Selection, exclusion_notes
 from ..spectra.model import SpectralModel
 from ..spectra.planning import ChannelChoice
 from ..spectra.sensed import Sensed
+from .sample_fitter import SampleFitter
 from .sensor_records import SensorRecords
 from .thinning import ThinnedReports
 
@@ -60,6 +62,7 @@ class MapUpdater:
 
     Attributes:
         sensor_notes: those of the latest map's notes that come from judging the journal.
+        reports_in_whole_fit: the `last` of the latest whole fit. A later map is a quick refit.
         calibration: the summary's keys for the latest map's unit.
     """
 
@@ -67,7 +70,7 @@ class MapUpdater:
         self, choice: ChannelChoice, settings: FitSettings, excluded: Sequence[str] = ()
     ) -> None:
         self.settings = settings
-        self.reports_fitted = 0
+        self.reports_fitted = self.reports_in_whole_fit = 0
         self._choice = choice
         self.sensor_notes: list[str] = []
         self.calibration: dict[str, Any] = {}
@@ -83,11 +86,17 @@ class MapUpdater:
         self._read_up_to = 0
         self._records = SensorRecords()
         self._online: _OnlineFit | None = None
+        self._fitter = SampleFitter(self._choice, self.settings)
 
     def update(
-        self, journal: Journal, last: int, heard_at: Mapping[str, float], progress: Progress
+        self,
+        journal: Journal,
+        last: int,
+        heard_at: Mapping[str, float],
+        progress: Progress,
+        whole: bool = False,
     ) -> RadioMap:
-        """The map of the journal's reports up to the id `last`."""
+        """The map of the journal's reports up to the id `last`; with `whole`, no quick refit."""
         selection = self._selection
         if selection.update(journal, last, progress):
             self._start_over()
@@ -105,26 +114,27 @@ class MapUpdater:
             if is_online:
                 self._learn_online(journal, Page(entries, setups), progress)
         self._read_up_to = last
-        self.calibration = calibration_summary([selection])
+        before, self.calibration = self.calibration, calibration_summary([selection])
+        if whole or self.calibration != before:
+            self._fitter.forget()
         mixed = calibration_notes(self.calibration.get("uncalibrated_sensors", ()))
         self.sensor_notes = [*selection.notes(journal), *mixed]
         heard = {setup.sensor_id for setup in journal.setups().values()}
         about_sensors = [*self.sensor_notes, *exclusion_notes(self._excluded, heard)]
         if is_online:
             online = self._learn_online(journal, None, progress)
-            self.reports_fitted = selection.reports
+            self.reports_fitted, self.reports_in_whole_fit = selection.reports, last
             radio_map = with_spectra(online.learner.radio_map(), online.model.spectra)
-            sample = self._decoder.sensed(
-                [Page(self._sample.entries(), journal.setups()).decoded()]
-            )
-            data = online.model.measurements(sample)
+            data = online.model.measurements(self._sensed(journal, self._sample.entries()))
             data, faults = screen_sensors(data) if self.settings.screen_outliers else (data, [])
             about_sensors += [_ONLINE_KEEPS_FAULTS, *faults] if faults else []
             in_time = describe(Activity.of(data), is_modelled=False)
             return with_details(with_details(radio_map, in_time), {"notes": about_sensors})
-        sensed, model = self._learn_spectra(journal, progress)
-        radio_map = fit(model.measurements(sensed), self.settings, progress=progress)
-        self.reports_fitted = len(self._sample.entries())
+        entries, decode = self._sample.entries(), partial(self._sensed, journal)
+        radio_map = self._fitter.fit(entries, decode, selection.setups(journal), progress)
+        self.reports_fitted = len(entries)
+        if self._fitter.why_whole:
+            self.reports_in_whole_fit = last
         notes = [*about_sensors, *radio_map.details.get("notes", ()), *self._notes(last, heard_at)]
         return replace(radio_map, details={**radio_map.details, "notes": notes})
 
@@ -172,9 +182,8 @@ class MapUpdater:
                     "on the way, one of the two clocks is wrong."
                 )
 
-    def _learn_spectra(self, journal: Journal, progress: Progress) -> tuple[Sensed, SpectralModel]:
-        sensed = self._decoder.sensed([Page(self._sample.entries(), journal.setups()).decoded()])
-        return sensed, self._choice.model_of(sensed, self._selection.setups(journal), progress)
+    def _sensed(self, journal: Journal, entries: Sequence[Entry]) -> Sensed:
+        return self._decoder.sensed([Page(entries, journal.setups()).decoded()])
 
     def _learn_online(
         self, journal: Journal, newest: Page | None, progress: Progress
@@ -184,7 +193,8 @@ class MapUpdater:
         setups = self._selection.setups(journal)
         tunings = {(setup.front_end.usable_hz, setup.front_end.bands_hz) for setup in setups}
         if online is None or last >= _GROWTH * online.spectra_from or tunings != online.tunings:
-            model = self._learn_spectra(journal, progress)[1]
+            sensed = self._sensed(journal, self._sample.entries())
+            model = self._choice.model_of(sensed, setups, progress)
             learner, learned_up_to = OnlineLearner(self.settings), 0
             if online and model.decodes_like(online.model):
                 learner, learned_up_to = online.learner, online.learned_up_to

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.report import Setup
 from ..core.units import Array
+from ..estimation.activity.lots import lots_of
 from ..estimation.log.priors import POOLING
 from ..journal.reader import Entry
 
@@ -46,7 +47,7 @@ class ThinnedReports:
 
     def _trim(self) -> None:
         entries = self._entries
-        ids = np.array([entry.id for entry in entries])
+        ids = np.array([entry.id for entry in entries], np.int64)
         time_s = np.array([entry.time_s for entry in entries])
         groups = np.nan_to_num(np.array([(e.setup, *e.coordinates) for e in entries], float))
         rows = np.array(self._rows)
@@ -55,7 +56,7 @@ class ThinnedReports:
         if rows[kept].sum() > self._max_rows:
             self.was_thinned = True
             # The lowest lots are kept: first fresh reports, then faded ones, never forgotten ones.
-            lot = _lots(ids)
+            lot = lots_of(ids)  # Unrelated to the rhythm in which sensors report.
             lot[half_lives > _FADED_HALF_LIVES] += 1
             lot[~kept] += 2
             turn = _ranks(groups, lot) // _REPEATS_A_TURN
@@ -64,15 +65,6 @@ class ThinnedReports:
         self._entries = list(itertools.compress(self._entries, kept))
         self._rows = rows[kept].tolist()
         self._total_rows = sum(self._rows)
-
-
-def _lots(numbers: Array) -> Array:
-    """A fixed value in [0, 1) for each number, unrelated to the rhythm in which sensors report."""
-    mixed = numbers.astype(np.uint64)
-    for _ in range(3):
-        mixed *= np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
-        mixed ^= mixed >> np.uint64(32)
-    return (mixed >> np.uint64(11)) / 2.0**53
 
 
 def _ranks(groups: Array, lot: Array) -> Array:

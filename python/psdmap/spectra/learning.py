@@ -25,6 +25,9 @@ _VALUES_AT_ONCE = 1 << 22
 _OCCUPIED_SHARE = 0.9  # A stray is named by the narrowest bands that hold this much of it.
 _MIN_STRAY_PART = 0.1
 _MAX_NOISE_DOUBT_DB = 6.0  # Further under the noise, the map's own uncertainty takes over.
+# A spot is poorly explained if it is worse than all but this share, and has this variance scale.
+_POOR_SHARE, _MIN_POOR_SCALE = 0.05, 1.5
+_POOR_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,7 @@ class Explained(NamedTuple):
         variance: (n,), of the power that phi predicts, as a fraction of its square.
         stray_power, stray_variance: (n,), the power that comes from outside every channel.
         levels, level_std: (spots, channels). The error is relative, and infinite if unseen.
+        scale: (spots,), how many times the usual variance each spot's errors have.
     """
 
     phi: Array
@@ -52,6 +56,7 @@ class Explained(NamedTuple):
     stray_variance: Array
     levels: Array
     level_std: Array
+    scale: Array
 
 
 @dataclass(eq=False)
@@ -196,6 +201,12 @@ class LearnedSpectra:
         found = Explained(*map(np.concatenate, zip(*parts, strict=True)))
         return found._replace(phi=found.phi * to_channel, levels=found.levels / to_channel)
 
+    def is_contradicted_by(self, found: Explained) -> bool:
+        """Whether far more of these spots are poorly explained than of those that were learned."""
+        limit = max(np.quantile(self.verdict.best.spot_scale, 1 - _POOR_SHARE), _MIN_POOR_SCALE)
+        expected = _POOR_SHARE * len(found.scale)
+        return bool(np.sum(found.scale > limit) > expected + _POOR_SIGMAS * expected**0.5)
+
     def _explain_spots(self, powers: Powers, phi: Array, phi_variance: Array) -> Explained:
         """For the fit's own phi, which has a column for each stray too."""
         fit, strays = self.verdict.best, slice(self._columns, None)
@@ -219,6 +230,7 @@ class LearnedSpectra:
             stray_variance=scale * np.einsum("nc,ncd,nd->n", stray, spread, stray),
             levels=levels[:, own],
             level_std=np.where(powers.by_spot(phi) > 0, level_std, np.inf)[:, own],
+            scale=scale[powers.starts],
         )
 
 

@@ -36,6 +36,7 @@ class SpectralModel:
         has_noise: whether the map has the noise channel.
         learns: whether random front ends' spectra are learned, or taken from the plan.
         tick: called often; an exception that it raises cancels the work.
+        earlier: a model of the same plan, whose random front ends' spectra are taken as they are.
 
     Attributes:
         spectra: what goes into the map.
@@ -48,6 +49,7 @@ class SpectralModel:
         has_noise: bool,
         learns: bool,
         tick: Callable[[], None],
+        earlier: "SpectralModel | None" = None,
     ) -> None:
         self.plan = plan
         self._names = (*plan.names, NOISE) if has_noise else plan.names
@@ -55,7 +57,12 @@ class SpectralModel:
         heard = coverage.shares_heard(plan.channels, sensed.front_ends)
         self._is_heard = heard > 0
         self._groups: list[tuple[set[_Tuning], Array, LearnedSpectra]] = []
-        crowded = self._learn(sensed, tick) if learns else False
+        self._front_ends = frozenset(sensed.front_ends)
+        self._is_crowded: bool = False
+        if earlier:
+            self._groups, self._is_crowded = earlier._groups, earlier._is_crowded
+        elif learns:
+            self._is_crowded = self._learn(sensed, tick)
 
         banks, groups = self._banks(sensed), [learned for _, _, learned in self._groups]
         of_random = {name: shape for each in groups for name, shape in each.shapes().items()}
@@ -84,7 +91,7 @@ class SpectralModel:
             strays_hz=[(low, high) for low, high in strays.tolist()],
         )
         heard = np.minimum(heard, [hearing.share.get(name, 1.0) for name in plan.names])
-        said = notes.about(spectra, plan, heard, groups, crowded)
+        said = notes.about(spectra, plan, heard, groups, self._is_crowded)
         said += notes.about_hearing(hearing, notched)
         self.spectra = replace(spectra, notes=said)
 
@@ -94,6 +101,19 @@ class SpectralModel:
         alike = self.plan == other.plan and self.spectra.unheard == other.spectra.unheard
         alike = alike and self._hearing.left_out == other._hearing.left_out
         return alike and all(each.verdict.is_declared and not each.by_window for *_, each in groups)
+
+    def explains(self, sensed: Sensed) -> bool:
+        """Whether these reports come from front ends that it knows, and agree with its spectra."""
+        if not self._front_ends.issuperset(sensed.front_ends):
+            return False
+        declared, relative_std = self._responses(sensed)
+        for tunings, columns, learned in self._groups:
+            if len(rows := _rows_at(sensed, tunings)):
+                powers = sensed.powers(rows, relative_std, learned.by_window)[0]
+                found = learned.explain(Filters(sensed.front_ends), declared[:, columns], powers)
+                if learned.is_contradicted_by(found):
+                    return False
+        return True
 
     def measurements(self, sensed: Sensed) -> Measurements:
         """A row for each filter's power, or for each sum of a filter bank's bands."""

@@ -49,9 +49,17 @@ class ChannelChoice:
         return self.bandplan is None and self.generic_channels is None
 
     def model_of(
-        self, sensed: Sensed, setups: Iterable[Setup], progress: Progress
+        self,
+        sensed: Sensed,
+        setups: Iterable[Setup],
+        progress: Progress,
+        earlier: SpectralModel | None = None,
     ) -> SpectralModel:
-        """The channels and their spectra. `setups` are all that came, in the order of arrival."""
+        """The channels and their spectra. `setups` are all that came, in the order of arrival.
+
+        With `earlier`, nothing is learned from random front ends: that model's spectra are kept,
+        and so are channels that were proposed from such front ends alone.
+        """
         setups, rounds = list(setups), itertools.count()
 
         def tick() -> None:
@@ -61,13 +69,16 @@ class ChannelChoice:
             plan = self.bandplan
         elif self.generic_channels is not None:
             plan = generic_plan(setups, self.generic_channels)
+        elif earlier and not any(front_end.bands_hz for front_end in sensed.front_ends):
+            plan = earlier.plan
         else:
             plan = propose_bandplan(list(_mean_spectra(sensed, tick)))
         widest = max(setup.front_end.sample_rate for setup in setups)
         plan = replace(plan, noise_bandwidth_hz=plan.noise_bandwidth_hz or widest)
         # Generic bands cover everything, so white noise could not be told from them.
         has_noise = self.generic_channels is None
-        return SpectralModel(sensed, plan, has_noise, self.learn_spectra, tick)
+        earlier = earlier if earlier and earlier.plan == plan else None
+        return SpectralModel(sensed, plan, has_noise, self.learn_spectra, tick, earlier)
 
 
 def generic_plan(setups: Iterable[Setup], count: int) -> BandPlan:

@@ -17,6 +17,7 @@ from scipy.special import ndtr
 from ...core.units import Array
 from .expectation import Expectation
 from .floor import Floor
+from .lots import even_lots, lots_of
 from .series import Series
 
 CLEAR_Z = 2.0
@@ -35,7 +36,7 @@ _AGREEING_SIGMAS = 2.5
 _MIN_FOR_ALL_CLEAR = 30  # Fewer readings may miss the floor's neighbourhood by chance.
 _NEAR_THE_FLOOR_DB, _FEW_NEAR_THE_FLOOR = 3.0, 0.02
 _MAX_GAP_SPOTS, _VALUES_AT_ONCE = 400, 1 << 21
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_MANY_SPOTS = 1000  # Among so many, chance picks about as evenly as a sequence does.
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,7 @@ def taken_as_off(
     if is_all_clear(series, floor, usable):
         return floor.is_quiet
     spot = series.spot_index
-    quiet, first = np.bincount(spot, floor.is_quiet & usable), np.unique(spot, return_index=True)[1]
+    quiet, first = np.bincount(spot, floor.is_quiet & usable), series.first_of_spot
     prior = np.maximum(ndtr(-expected.margin_db / expected.std_db), _MIN_CHANCE_WEAK)[first]
     prior[expected.is_own[first] & (expected.z[first] >= CLEAR_Z)] = 0
     gap = _quiet_readings_within(series, expected.distance[first], quiet, bursts.onset_rate)
@@ -162,7 +163,12 @@ def taken_as_off(
     if_strong[expected.is_own[first]] = 1 - bursts.duty
     weak = prior / (prior + (1 - prior) * if_strong)
     # A spot is weak in all its readings or in none.
-    is_weak = weak > _lots(len(weak))
+    if len(weak) >= _MANY_SPOTS and series.has_times and not series.is_fixed:
+        # Picked by their own places and times, the same ones stay as a live survey grows.
+        is_weak = weak > lots_of(*series.spot_points.T)
+        is_on = lots_of(series.time_s, *series.points.T) < bursts.duty
+        return floor.is_quiet & ~(is_weak[spot] & is_on)
+    is_weak = weak > even_lots(len(weak))
     is_kept = np.zeros(len(series), bool)
     candidates = np.flatnonzero(floor.is_quiet & is_weak[spot])
     candidates = candidates[np.argsort(spot[candidates], kind="stable")]
@@ -180,8 +186,3 @@ def _quiet_readings_within(series: Series, radius: Array, quiet: Array, rate: fl
         is_inside = (distance < radius[part, None]) | (index == part[:, None])
         totals.append(np.sum(quiet[index] * is_inside, axis=1))
     return np.concatenate(totals)
-
-
-def _lots(count: int) -> Array:
-    """Evenly spread numbers in (0, 1), the same in every run."""
-    return (0.5 + _GOLDEN_RATIO * np.arange(count)) % 1

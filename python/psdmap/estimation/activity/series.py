@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.bandplan import NOISE
 from ...core.measurements import SEVERAL_CHANNELS, Measurements, sole_channel
+from ...core.rows import groups_of
 from ...core.units import Array, to_db
 
 _SHOWN_SIGMAS = 3.0  # An unmixed level that is fewer errors above zero is only an upper bound.
@@ -70,15 +71,24 @@ class Series:
         lower = np.where(np.isfinite(self.lower_db), self.lower_db, self.upper_db)
         return (lower + np.where(np.isfinite(self.upper_db), self.upper_db, lower)) / 2
 
-    @cached_property
+    @property
     def spot_index(self) -> Array:
         """`spot`, numbered from 0 with none left out."""
-        return np.unique(self.spot, return_inverse=True)[1]
+        return self._spots[1]
+
+    @property
+    def first_of_spot(self) -> Array:
+        """(spots,), the first reading of each."""
+        return self._spots[0]
 
     @cached_property
     def spot_points(self) -> Array:
         """(spots, d)."""
-        return self.points[np.unique(self.spot, return_index=True)[1]]
+        return self.points[self.first_of_spot]
+
+    @cached_property
+    def _spots(self) -> tuple[Array, Array]:
+        return groups_of(self.spot)
 
 
 def series_of(data: Measurements, weight: Array) -> Iterator[tuple[int, Series]]:
@@ -90,7 +100,7 @@ def series_of(data: Measurements, weight: Array) -> Iterator[tuple[int, Series]]
     mixed_row, mixed_lower, mixed_upper = _unmixed(data, np.flatnonzero(usable & ~is_direct))
 
     sensor = np.zeros(len(data), int) if data.sensor is None else data.sensor
-    sensor = np.unique(sensor, return_inverse=True)[1]
+    sensor = groups_of(sensor)[1]
     spot = data.site_of_row * (sensor.max() + 1) + sensor
     is_dated = data.time_s is not None and np.isfinite(data.time_s).all()
     time_s = data.time_s if data.time_s is not None and is_dated else np.full(len(data), np.nan)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...core.rows import distinct_rows, groups_of
 from ...core.units import Array
 from .series import Series
 
@@ -105,14 +106,14 @@ def _steps_by_place(level_db: Array, place: Array, cut: int) -> tuple[Array, Arr
 
 def _cells(series: Series) -> Array:
     """A number for each small square of ground and receiver."""
-    points = np.unique(series.spot_points, axis=0)
+    points = distinct_rows(series.spot_points)[0]
     if len(points) < 2:
         return series.spot_index
     gaps = np.linalg.norm(np.diff(series.points[series.by_sensor], axis=0), axis=1)
     nearest = np.median(cKDTree(points).query(points, 2)[0][:, 1])
     size = _PLACE_SIZE * np.clip(np.median(gaps), nearest, _PLACE_SIZE * nearest)
     keys = np.column_stack([np.floor(series.points / size), series.sensor])
-    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    return groups_of(*keys.T)[1]
 
 
 def _any_cut(level_db: Array, place: Array, least_db: float) -> int:

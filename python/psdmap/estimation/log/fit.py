@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.details import CrossValidation
 from ...core.errors import FitError
 from ...core.measurements import Measurements
 from ...core.radio_map import RadioMap
 from ...core.support import reach_of
+from ...core.surroundings import Surroundings
 from ...core.units import Progress, no_progress
 from ..settings import FitSettings
 from ..surroundings import surroundings_of
@@ -19,8 +21,9 @@ from .gp.workers import workers
 from .loop import OuterLoop
 from .model import LogModel
 from .observations.build import pool_measurements
+from .observations.pooled import PooledObservations
 from .priors import GP
-from .result import ChannelFit
+from .result import ChannelFit, LogFit
 from .rules import SCREENING, Rule
 from .summary import describe
 
@@ -47,20 +50,47 @@ def fit_log(
     if isinstance(settings, LogModel):
         raise TypeError("give the model by keyword: fit_log(data, model=LogModel(...))")
     settings = settings or FitSettings()
-    model = _with_switches(model or LogModel(), settings)
-    surroundings = surroundings_of(data, settings)
-    pooled = pool_measurements(data, settings.half_life_s, model.rules)
+    model, surroundings, pooled = prepared(data, settings, model or LogModel())
+    fit, error = fit_whole(pooled, data.channels, surroundings, model, settings, progress)
+    return map_of(fit, error, data, surroundings, settings)
+
+
+def prepared(
+    data: Measurements, settings: FitSettings, model: LogModel
+) -> tuple[LogModel, Surroundings, PooledObservations]:
+    """What any loop starts from: the model under the user's switches, and what is known."""
+    model, surroundings = _with_switches(model, settings), surroundings_of(data, settings)
+    return model, surroundings, pool_measurements(data, settings.half_life_s, model.rules)
+
+
+def fit_whole(
+    pooled: PooledObservations,
+    names: tuple[str, ...],
+    surroundings: Surroundings,
+    model: LogModel,
+    settings: FitSettings,
+    progress: Progress,
+) -> tuple[LogFit, CrossValidation | None]:
+    """Run the outer loop from the priors, and cross-validate what it finds."""
     with workers(settings.scheduler) as map_tiles:
         try:
-            fit = OuterLoop(pooled, data.channels, surroundings, model).run(map_tiles, progress)
-            error = cross_validate(
-                fit, data.channels, settings.validation_folds, map_tiles, progress
-            )
+            fit = OuterLoop(pooled, names, surroundings, model, map_tiles).run(map_tiles, progress)
+            return fit, cross_validate(fit, names, settings.validation_folds, map_tiles, progress)
         except NotPositiveDefinite as cause:
             raise FitError(
                 f"the covariance function {model.covariance.kind!r} is not positive definite "
                 "at these sites"
             ) from cause
+
+
+def map_of(
+    fit: LogFit,
+    error: CrossValidation | None,
+    data: Measurements,
+    surroundings: Surroundings,
+    settings: FitSettings,
+) -> RadioMap:
+    """The map of a fit of these measurements, with its details."""
     details = describe(fit, data)
     details["notes"] += surroundings.notes
     if error:

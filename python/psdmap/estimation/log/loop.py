@@ -13,10 +13,11 @@ from ...core.units import Progress
 from .faults.gains import GainOffsets
 from .gaussian import Moments
 from .gp.hyperparameters import HyperparameterOptimizer, MarginalLikelihood, learning_blocks
-from .gp.kriging import Kriging
+from .gp.kriging import Kriging, for_each
 from .gp.variance_scaling import VarianceScaling
 from .gp.workers import MapFunction, ticking
 from .model import LogModel
+from .observations.interface import ObservationModel
 from .observations.pooled import PooledObservations
 from .priors import GP, LOOP
 from .reading_steps import ReadingSteps, rms
@@ -38,8 +39,10 @@ class OuterLoop(ReadingSteps):
         names: Sequence[str],
         surroundings: Surroundings,
         model: LogModel,
+        map_tasks: MapFunction = map,
     ) -> None:
-        observations = model.observations(pooled, model.rules)
+        observe: Callable[..., ObservationModel] = model.observations
+        observations = observe(pooled, model.rules, map_tasks)
         super().__init__(observations, model.screen(pooled, observations, model.rules))
         self._pooled, readings = pooled, self._readings
         self._gains = self._gain_estimator(pooled, model.rules)
@@ -116,7 +119,7 @@ class OuterLoop(ReadingSteps):
 
     def predict_left_out(self, map_tiles: MapFunction) -> Moments:
         """Step 3. Each reading as its channel's other readings predict it, with its gain added."""
-        parts = [kriging.leave_one_out(map_tiles) for kriging in self._krigings()]
+        parts = for_each(Kriging.leave_one_out, self._krigings(), map_tiles)
         return Moments(
             mean=np.concatenate([part.mean for part in parts]) + self._gain_db(),
             variance=np.concatenate([part.variance for part in parts]),
@@ -177,6 +180,7 @@ class OuterLoop(ReadingSteps):
             predicted=predicted,
             channels=channels,
             gains=self._gains.offsets,
+            in_same_group=self._gains.in_same_group,
             verdicts=self._verdicts,
             misfit_db=self._observations.misfit_db(),
             last_move_db=last_move_db,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...core.units import Array
 from .faults.gains import GainOffsets
 from .faults.screen import Verdicts
 from .gaussian import Moments
@@ -36,6 +37,7 @@ class LogFit:
     Attributes:
         observations: (readings,) pseudo-observations, which include their sensors' gains.
         predicted: (readings,), the leave-one-out predictions that they were last judged by.
+        in_same_group: for each pair of the sensors with a gain, whether tracks link them.
         misfit_db: by how much the sums at the median spot miss every mix of the channels.
         last_move_db: how far the last round moved the predictions or a gain.
     """
@@ -46,6 +48,7 @@ class LogFit:
     predicted: Moments
     channels: tuple[ChannelFit, ...]
     gains: GainOffsets
+    in_same_group: Array
     verdicts: Verdicts
     misfit_db: float
     last_move_db: float
