@@ -34,7 +34,11 @@ class Activity:
         A row that sums several channels stays when one is off, with no phi for that one.
         """
         data, is_kept = self.data, np.ones(len(self.data), bool)
-        changed = {m: own for m, own in self.channels.items() if own.duty < 1 or own.changes}
+        changed = {
+            m: own
+            for m, own in self.channels.items()
+            if own.duty < 1 or own.changes or own.takes_turns
+        }
         if not changed:
             return data
         phi = data.phi.copy()

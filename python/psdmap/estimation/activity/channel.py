@@ -14,7 +14,8 @@ from .floor import Floor, floor_of
 from .lookalikes import is_not_time, merely_varies, unread_ground
 from .outages import covered, outages_in
 from .series import Series
-from .steps import levelled, steps_in
+from .steps import Step, levelled, steps_in
+from .turns import weaker_turns
 
 _FAINT_DB = 3.0  # Above the threshold. Where the signal is far stronger, this is the floor's tail.
 _MANY_BURSTS = 8
@@ -42,10 +43,12 @@ class ChannelActivity:
     Attributes:
         is_on: the transmitter is known to have been on. A quiet reading may be neither.
         is_off: it was made with the transmitter off, and says nothing of the level while on.
-        is_outdated: its place was read again after the latest change, or in whole windows.
+        is_outdated: its place was read again after the latest change, or in whole windows, or
+            while a stronger transmitter had its turn.
         shift_db: what the level has risen by since it was made.
         duty, duty_std: the share of the time that the channel is on.
         has_bursts: it is on and off apart from `changes` too.
+        takes_turns: its spots read several levels in turn.
         off_db: the usual reading while it is off; None if it never is, or is then not heard.
         unread: (n, d) places that a moving receiver read only during an outage.
     """
@@ -58,6 +61,7 @@ class ChannelActivity:
     duty: float = 1.0
     duty_std: float = 0.0
     has_bursts: bool = False
+    takes_turns: bool = False
     off_db: float | None = None
     unread: Array | None = None
     changes: list[Change] = field(default_factory=list)
@@ -65,7 +69,8 @@ class ChannelActivity:
     @classmethod
     def of(cls, series: Series, follows_changes: bool) -> "ChannelActivity":
         """With `follows_changes`, a transmitter that is now gone is left off the map."""
-        count, even = len(series), levelled(series)
+        steps = steps_in(series) if series.is_fixed else None
+        count, even = len(series), levelled(series, steps or [])
         floor = floor_of(even)
         found = cls(
             series,
@@ -76,7 +81,8 @@ class ChannelActivity:
         )
         if floor.is_quiet.any() and not (floor.is_quiet.all() or merely_varies(even, floor)):
             found._find_off_times(even, _with_its_tail(even, floor), follows_changes)
-        found._find_steps(floor)
+        found._find_steps(floor, steps)
+        found._find_turns()
         found.changes.sort(key=lambda change: change.time_s)
         return found
 
@@ -116,10 +122,12 @@ class ChannelActivity:
             self.is_off, self.duty, self.duty_std = np.zeros(len(series), bool), 0.0, 0.0
             self.unread = None
 
-    def _find_steps(self, floor: Floor) -> None:
+    def _find_steps(self, floor: Floor, of_all: list[Step] | None) -> None:
+        """`of_all` are the steps in the whole series, if they have been searched for."""
         index = np.flatnonzero(self.is_on & ~self.is_outdated)
-        on = self.series.take(index)
-        for cut, step_db in steps_in(on) if len(on) else ():
+        is_all = len(index) == len(self.series)
+        on = self.series if is_all else self.series.take(index)
+        for cut, step_db in of_all if is_all and of_all is not None else steps_in(on):
             if self.has_bursts and not self._has_many_bursts(index[cut]):
                 continue  # A few bursts may each be another transmitter's.
             kind: Kind = "rose" if step_db > 0 else "fell"
@@ -134,6 +142,11 @@ class ChannelActivity:
             room_db = floor.threshold_db[earlier] - on.level_db[:cut]
             self.shift_db[earlier] += np.where(is_quiet, 0, np.maximum(step_db, room_db))
             self.is_outdated[earlier] |= is_quiet & (step_db > 0)
+
+    def _find_turns(self) -> None:
+        index = np.flatnonzero(self.is_on & ~self.is_outdated & np.isfinite(self.series.lower_db))
+        if self.series.is_fixed and len(weaker := index[weaker_turns(self.series.take(index))]):
+            self.is_outdated[weaker] = self.takes_turns = True
 
     def _has_many_bursts(self, cut: int) -> bool:
         """Whether some receiver heard many bursts both before a reading and after it."""

@@ -68,6 +68,12 @@ def _notes(channels: dict[str, ChannelActivity], is_modelled: bool) -> list[str]
     if duties := [f"{name} ({own.duty:.0%})" for name, own in switching.items()]:
         outcome = "The map has the level while on." if is_modelled else remedy
         notes.append(f"These are on for only a part of the time: {listed(duties)}. {outcome}")
+    if shared := [name for name, own in channels.items() if own.takes_turns]:
+        outcome = "The map has the strongest at each sensor, and the duty of all together."
+        notes.append(
+            f"Sensors read {listed(shared)} at several levels in turn, as when transmitters share "
+            f"a channel. {outcome if is_modelled else remedy}"
+        )
     stories = [
         f"{name} {' and '.join(map(_told, own.changes[-_CHANGES_IN_A_NOTE:]))}"
         for name, own in channels.items()

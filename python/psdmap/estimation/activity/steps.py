@@ -70,13 +70,14 @@ def steps_in(series: Series) -> list[Step]:
     return steps
 
 
-def levelled(series: Series) -> Series:
-    """Fixed receivers' readings without the steps that keep the geography.
+def levelled(series: Series, steps: list[Step]) -> Series:
+    """Fixed receivers' readings without those of their `steps` that keep the geography.
 
     A lower level is as uneven as the higher one, and a noise floor is flat. One or two places
     cannot show that, and there a single change is taken as a step.
     """
-    steps = steps_in(series) if series.is_fixed else []
+    if not steps:
+        return series
     cuts, shift_db = [0, *(step.cut for step in steps), len(series)], np.zeros(len(series))
     same_db = _SAME_STEP_DB if len(steps) == 1 else 0.0
     for start, (cut, step_db), stop in zip(cuts, steps, cuts[2:], strict=False):
