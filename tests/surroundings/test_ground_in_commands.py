@@ -34,6 +34,7 @@ def test_map_takes_the_files_and_its_result_needs_none_of_them(files, cli):
     radio_map = psdmap.load_map(files / "out")
     assert radio_map.transmitters()["low"]["position"] == pytest.approx([30, 20])
     assert radio_map.power_db(SITES)[:, 0] == pytest.approx(level_db, abs=6)
+    assert radio_map.details["given_files"] == given
 
 
 def test_a_fusion_centre_maps_without_a_file_that_misses_its_sensors(files, cli):

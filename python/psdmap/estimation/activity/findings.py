@@ -69,7 +69,7 @@ def _notes(channels: dict[str, ChannelActivity], is_modelled: bool) -> list[str]
         outcome = "The map has the level while on." if is_modelled else remedy
         notes.append(f"These are on for only a part of the time: {listed(duties)}. {outcome}")
     if shared := [name for name, own in channels.items() if own.takes_turns]:
-        outcome = "The map has the strongest at each sensor, and the duty of all together."
+        outcome = "The map has the strongest level at each sensor."
         notes.append(
             f"Sensors read {listed(shared)} at several levels in turn, as when transmitters share "
             f"a channel. {outcome if is_modelled else remedy}"

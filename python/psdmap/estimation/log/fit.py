@@ -1,10 +1,11 @@
 """The log method, from measurements to a map."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from ...core.details import CrossValidation
+from ...core.details import CrossValidation, Details
 from ...core.errors import FitError
 from ...core.measurements import Measurements
 from ...core.radio_map import RadioMap
@@ -12,7 +13,7 @@ from ...core.support import reach_of
 from ...core.surroundings import Surroundings
 from ...core.units import Progress, no_progress
 from ..settings import FitSettings
-from ..surroundings import surroundings_of
+from ..surroundings import given_details, surroundings_of
 from .channel_map import ChannelMap
 from .cross_validation import cross_validate
 from .field import LogField
@@ -93,6 +94,7 @@ def map_of(
     """The map of a fit of these measurements, with its details."""
     details = describe(fit, data)
     details["notes"] += surroundings.notes
+    details.update(cast(Details, given_details(settings)))
     if error:
         details["cross_validation"] = error
     if settings.half_life_s:
