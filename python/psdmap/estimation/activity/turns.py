@@ -41,8 +41,10 @@ def weaker_turns(series: Series) -> Array:
     # Now that there are known to be turns, two levels that overlap are told by their width.
     of_one_level = np.median([np.var(level_db[rows_of[k][cuts[k][0] :]]) for k in proofs])
     for k, (cut, _) in cuts.items():
-        if np.var(level_db[rows_of[k][cut:]]) > _WIDE_VARIANCE * of_one_level:
-            cut += _best_split(series, rows_of[k][cut:])
+        while np.var(level_db[rows_of[k][cut:]]) > _WIDE_VARIANCE * of_one_level:
+            if not (further := _best_split(series, rows_of[k][cut:])):
+                break
+            cut += further
         is_weaker[rows_of[k][:cut]] = True
     return is_weaker
 
