@@ -165,7 +165,8 @@ def as_positions(positions: ArrayLike) -> Array:
 
 def sole_channel(phi: Array) -> Array:
     """For each row of an (n, M) phi, the one channel that it sees, or else `SEVERAL_CHANNELS`."""
-    is_sole = phi.max(axis=1) > _MIN_SOLE_SHARE * np.abs(phi).sum(axis=1)
+    sizes = np.abs(phi) if phi.min(initial=0) < 0 else phi  # A copy can take gigabytes.
+    is_sole = phi.max(axis=1) > _MIN_SOLE_SHARE * sizes.sum(axis=1)
     return np.where(is_sole, phi.argmax(axis=1), SEVERAL_CHANNELS)
 
 

@@ -41,6 +41,17 @@ class Score(NamedTuple):
     information: Array
 
 
+class _Block(NamedTuple):
+    points: Array
+    residuals_db: Array
+    noise_variance: Array
+
+    def in_single_precision(self) -> "_Block":
+        """Its matrices are then built twice as fast."""
+        points = (self.points - self.points[0]).astype(np.float32)
+        return _Block(points, self.residuals_db.astype(np.float32), self.noise_variance)
+
+
 def learning_blocks(points: Array) -> list[Array]:
     """The indices of the readings to learn from, in blocks. Few readings are a single block.
 
@@ -60,14 +71,24 @@ class MarginalLikelihood:
 
     def __init__(self, kriging: Kriging, blocks: Sequence[Array]) -> None:
         self.is_tiled = kriging.is_tiled
-        self._blocks = [self._block(kriging.take(rows)) for rows in blocks if len(rows)]
+        self._sample: Kriging | None = kriging.take(np.concatenate(blocks))
+        self._ends = np.cumsum([len(rows) for rows in blocks])[:-1]
+        self._blocks: list[_Block] = []
+
+    @staticmethod
+    def prepare(likelihoods: Sequence["MarginalLikelihood"], map_tasks: MapFunction) -> None:
+        """Evaluate the trends, which may be costly, where that has not been done yet."""
+        fresh = [each for each in likelihoods if each._sample]
+        made = map_tasks(MarginalLikelihood._made_blocks, fresh)
+        for each, blocks in zip(fresh, made, strict=True):
+            each._sample, each._blocks = None, blocks
 
     def score(self, covariance: Covariance) -> Score:
         """The gradient, averaged over the trend's draws, and the information at their mean."""
         size = len(covariance.theta)
         gradient, information = np.zeros(size), np.zeros((size, size))
         jitter = _SINGLE_PRECISION_JITTER * covariance.variance if self.is_tiled else 0.0
-        for points, residuals_db, noise_variance in self._blocks:
+        for points, residuals_db, noise_variance in self._blocks or self._made_blocks():
             matrix, dk_dtheta = covariance.with_derivatives(points)
             matrix = np.add(matrix, GP.level_variance, dtype=float)
             inverse = inverse_of(add_to_diagonal(matrix, noise_variance + jitter))
@@ -79,13 +100,13 @@ class MarginalLikelihood:
             information += dk_a @ inverse @ dk_a.T / 2
         return Score(gradient, information)
 
-    def _block(self, block: Kriging) -> tuple[Array, Array, Array]:
-        """A large channel's matrices are built in single precision, which is twice as fast."""
-        points, residuals_db = block.points, block.residuals_db()
-        if self.is_tiled:
-            points = (points - points[0]).astype(np.float32)
-            residuals_db = residuals_db.astype(np.float32)
-        return points, residuals_db, block.noise_variance
+    def _made_blocks(self) -> list[_Block]:
+        sample = self._sample
+        if sample is None or not len(sample.points):
+            return []
+        columns = sample.points, sample.residuals_db(), sample.noise_variance
+        blocks = map(_Block, *(np.split(column, self._ends) for column in columns))
+        return [block.in_single_precision() if self.is_tiled else block for block in blocks]
 
 
 class HyperparameterOptimizer:
@@ -138,6 +159,7 @@ class HyperparameterOptimizer:
 
         In a large survey, where steps are costly, one that gains next to nothing counts as none.
         """
+        MarginalLikelihood.prepare(likelihoods, map_tasks)
         covariances = map(self.covariance, range(len(likelihoods)))
         scores = list(map_tasks(MarginalLikelihood.score, likelihoods, covariances))
         step = self._bounded(self._newton_step(scores))

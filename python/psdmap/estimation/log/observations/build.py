@@ -59,9 +59,7 @@ def pool_measurements(
     is_direct = _has_one_channel(intervals, phi, spot, ceiling_db)
     is_mixed = ~is_direct & phi.any(axis=1)
     filter_error_db = np.zeros(len(spot))
-    direct, filter_error_db[is_direct] = _direct(
-        intervals.take(is_direct), spot[is_direct], phi[is_direct], rules
-    )
+    direct, filter_error_db[is_direct] = _direct(intervals, spot, phi, is_direct, rules)
     # A filter that is left out takes all its repeats with it.
     repeat_error_db = np.zeros(len(data))
     repeat_error_db[rows] = np.where(error_db != 0, error_db, filter_error_db[group])
@@ -224,13 +222,15 @@ def _has_one_channel(intervals: Intervals, phi: Array, spot: Array, ceiling_db: 
 
 
 def _direct(
-    intervals: Intervals, spot: Array, phi: Array, rules: Rule
+    intervals: Intervals, spot: Array, phi: Array, is_direct: Array, rules: Rule
 ) -> tuple[DirectObservations, Array]:
-    """Intervals of each row's main channel, and each row's error if it is left out as an outlier.
+    """Intervals of each direct row's main channel, and its error if it is left out as an outlier.
 
     Several filters of one reading are pooled, as repeats are.
     """
-    channel, gain_db = np.argmax(phi, axis=1), to_db(phi.max(axis=1))
+    intervals, spot = intervals.take(is_direct), spot[is_direct]
+    channel = np.argmax(phi, axis=1)[is_direct]
+    gain_db = to_db(phi[is_direct, channel])
     levels = replace(
         intervals, lower_db=intervals.lower_db - gain_db, upper_db=intervals.upper_db - gain_db
     )
