@@ -14,10 +14,12 @@ from gnuradio.psdmap.estimation.log.refit import refitter
 from gnuradio.psdmap.estimation.log.refit.limits import REFIT, WholeFitDue
 from gnuradio.psdmap.estimation.methods import fit_with
 from gnuradio.psdmap.fusion import engine
-from gnuradio.psdmap.journal.decoding import Decoded, Decoder
+from gnuradio.psdmap.fusion.decoded_sample import DecodedSample
+from gnuradio.psdmap.journal.decoding import Decoded, Decoder, Page
+from gnuradio.psdmap.journal.reader import Entry
 from gnuradio.psdmap.sensing.response import phi
 from gnuradio.psdmap.spectra.planning import ChannelChoice
-from network_kit import PLAN, START_S
+from network_kit import PLAN, START_S, report_of, setup_of
 
 OLD, SENSORS = 402, 3
 SETTINGS = psdmap.FitSettings(validation_folds=0)
@@ -220,3 +222,16 @@ def test_a_centre_refits_quickly_and_its_last_map_is_a_whole_fit(tmp_path, monke
     assert "reports_since_whole_fit" not in centre.summary
     whole = psdmap.fit(psdmap.read_journal(tmp_path / "reports.sqlite")[0], SETTINGS)
     assert rms_db(centre.radio_map, whole) < 1e-6
+
+
+def test_a_sample_that_grows_and_is_thinned_decodes_as_it_would_afresh():
+    setups = {1: setup_of("p"), 2: setup_of("q", measurements=4), 3: setup_of("r")}
+    entries = []
+    for k in range(1, 31):
+        number = 1 + k % 2 if k < 20 else 2 + k % 2
+        payload = report_of(setups[number], k, level_db=-2.0 * k).payload
+        entries.append(Entry(k, number, 1.0 * k, 1.0 * k, 0.0, None, False, False, payload, k))
+    sample = DecodedSample()
+    for own in (entries[:10], entries[:14], entries[1:24:2], entries[19:30:2]):
+        for kept, fresh in zip(sample.of(own, setups), Page(own, setups).decoded(), strict=True):
+            np.testing.assert_equal(vars(kept), vars(fresh))

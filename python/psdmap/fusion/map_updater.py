@@ -22,6 +22,7 @@ from ..journal.selection import Selection, exclusion_notes
 from ..spectra.model import SpectralModel
 from ..spectra.planning import ChannelChoice
 from ..spectra.sensed import Sensed
+from .decoded_sample import DecodedSample
 from .sample_fitter import SampleFitter
 from .sensor_records import SensorRecords
 from .thinning import ThinnedReports
@@ -82,7 +83,7 @@ class MapUpdater:
         """Forget what was read, as it was read under a verdict that no longer holds."""
         max_rows = min(MAX_ROWS, _MAX_PHI_ENTRIES // channel_count(self._choice))
         self._sample = ThinnedReports(max_rows, self.settings.half_life_s)
-        self._decoder = Decoder(())
+        self._decoder, self._decoded = Decoder(()), DecodedSample()
         self._read_up_to = 0
         self._records = SensorRecords()
         self._online: _OnlineFit | None = None
@@ -125,13 +126,14 @@ class MapUpdater:
             online = self._learn_online(journal, None, progress)
             self.reports_fitted, self.reports_in_whole_fit = selection.reports, last
             radio_map = with_spectra(online.learner.radio_map(), online.model.spectra)
-            data = online.model.measurements(self._sensed(journal, self._sample.entries()))
+            data = online.model.measurements(self._sensed_sample(journal))
             data, faults = screen_sensors(data) if self.settings.screen_outliers else (data, [])
             about_sensors += [_ONLINE_KEEPS_FAULTS, *faults] if faults else []
             in_time = describe(Activity.of(data), is_modelled=False)
             return with_details(with_details(radio_map, in_time), {"notes": about_sensors})
-        entries, decode = self._sample.entries(), partial(self._sensed, journal)
-        radio_map = self._fitter.fit(entries, decode, selection.setups(journal), progress)
+        sensed, entries = self._sensed_sample(journal), self._sample.entries()
+        decode = partial(self._sensed, journal)
+        radio_map = self._fitter.fit(sensed, entries, decode, selection.setups(journal), progress)
         self.reports_fitted = len(entries)
         if self._fitter.why_whole:
             self.reports_in_whole_fit = last
@@ -182,6 +184,9 @@ class MapUpdater:
                     "on the way, one of the two clocks is wrong."
                 )
 
+    def _sensed_sample(self, journal: Journal) -> Sensed:
+        return self._decoder.sensed([self._decoded.of(self._sample.entries(), journal.setups())])
+
     def _sensed(self, journal: Journal, entries: Sequence[Entry]) -> Sensed:
         return self._decoder.sensed([Page(entries, journal.setups()).decoded()])
 
@@ -193,7 +198,7 @@ class MapUpdater:
         setups = self._selection.setups(journal)
         tunings = {(setup.front_end.usable_hz, setup.front_end.bands_hz) for setup in setups}
         if online is None or last >= _GROWTH * online.spectra_from or tunings != online.tunings:
-            sensed = self._sensed(journal, self._sample.entries())
+            sensed = self._sensed_sample(journal)
             model = self._choice.model_of(sensed, setups, progress)
             learner, learned_up_to = OnlineLearner(self.settings), 0
             if online and model.decodes_like(online.model):

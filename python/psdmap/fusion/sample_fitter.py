@@ -39,13 +39,17 @@ class SampleFitter:
 
     def fit(
         self,
+        sensed: Sensed,
         entries: Sequence[Entry],
         decode: Callable[[Sequence[Entry]], Sensed],
         setups: Sequence[Setup],
         progress: Progress,
     ) -> RadioMap:
-        """The map of these reports. `setups` are all that came, in the order of arrival."""
-        sensed, why_whole = decode(entries), None
+        """The map of the `entries`, which are `sensed` once decoded.
+
+        `setups` are all that came, in the order of arrival.
+        """
+        why_whole = None
         try:
             earlier = self._tested_model(entries, decode)
             model = self._choice.model_of(sensed, setups, progress, earlier)

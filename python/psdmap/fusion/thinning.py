@@ -28,14 +28,15 @@ class ThinnedReports:
         self._max_rows = max_rows
         self._half_life_s = half_life_s
         self._entries: list[Entry] = []
-        self._rows: list[int] = []
+        self._columns: list[Array] = []
         self._total_rows = 0
 
     def add(self, entries: Sequence[Entry], setups: Mapping[int, Setup]) -> None:
         """Offer the next reports."""
         rows = [setups[entry.setup].front_end.measurements for entry in entries]
         self._entries += entries
-        self._rows += rows
+        numbers = [(e.id, e.time_s, e.setup, e.c1, e.c2 or 0.0, e.c3 or 0.0) for e in entries]
+        self._columns.append(np.column_stack([rows, np.reshape(numbers, (len(rows), 6))]))
         self._total_rows += sum(rows)
         if self._total_rows > 2 * self._max_rows:
             self._trim()
@@ -46,25 +47,21 @@ class ThinnedReports:
         return self._entries
 
     def _trim(self) -> None:
-        entries = self._entries
-        ids = np.array([entry.id for entry in entries], np.int64)
-        time_s = np.array([entry.time_s for entry in entries])
-        groups = np.nan_to_num(np.array([(e.setup, *e.coordinates) for e in entries], float))
-        rows = np.array(self._rows)
+        columns = np.concatenate(self._columns)
+        (rows, ids, time_s), groups = columns[:, :3].T, columns[:, 3:]
         half_lives = (time_s.max() - time_s) / (self._half_life_s or np.inf)
         kept = half_lives <= POOLING.max_age_half_lives
         if rows[kept].sum() > self._max_rows:
             self.was_thinned = True
             # The lowest lots are kept: first fresh reports, then faded ones, never forgotten ones.
-            lot = lots_of(ids)  # Unrelated to the rhythm in which sensors report.
+            lot = lots_of(ids.astype(np.int64))  # Unrelated to the rhythm in which sensors report.
             lot[half_lives > _FADED_HALF_LIVES] += 1
             lot[~kept] += 2
             turn = _ranks(groups, lot) // _REPEATS_A_TURN
             order = np.lexsort((lot, turn, ~kept))
             kept[order[np.cumsum(rows[order]) > self._max_rows]] = False
-        self._entries = list(itertools.compress(self._entries, kept))
-        self._rows = rows[kept].tolist()
-        self._total_rows = sum(self._rows)
+        self._entries = list(itertools.compress(self._entries, kept.tolist()))
+        self._columns, self._total_rows = [columns[kept]], int(rows[kept].sum())
 
 
 def _ranks(groups: Array, lot: Array) -> Array:

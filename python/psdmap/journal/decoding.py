@@ -68,8 +68,16 @@ class Decoded:
 
     def take(self, chosen: Array) -> "Decoded":
         """The reports at these indices."""
-        columns = self.ids, self.time_s, self.positions, self.lower, self.upper
-        return Decoded(self.setup, *(column[chosen] for column in columns))
+        return Decoded(self.setup, *(column[chosen] for column in self._columns))
+
+    def followed_by(self, later: "Decoded") -> "Decoded":
+        """These reports and more of the same setup."""
+        pairs = zip(self._columns, later._columns, strict=True)
+        return Decoded(self.setup, *map(np.concatenate, pairs))
+
+    @property
+    def _columns(self) -> tuple[Array, ...]:
+        return self.ids, self.time_s, self.positions, self.lower, self.upper
 
     def levels_db(self) -> Array:
         """(n, P): each cell's middle or, for one that is open, a level just inside it."""
