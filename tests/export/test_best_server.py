@@ -3,12 +3,17 @@
 import csv
 import io
 import json
+import pickle
 import zipfile
 
 import numpy as np
 import pytest
 from gnuradio import psdmap
+from gnuradio.psdmap.core.units import no_progress
+from gnuradio.psdmap.estimation.log.channel_map import ChannelMap
+from gnuradio.psdmap.export.extras import write_whole_result
 from gnuradio.psdmap.export.fonts import families_for
+from gnuradio.psdmap.export.view import View
 from matplotlib.image import imread
 from matplotlib.path import Path
 
@@ -102,3 +107,23 @@ def test_chinese_names_are_drawn_in_a_font_that_has_them(tmp_path):
         psdmap.export_map(psdmap.fit(data), tmp_path / "map.png", cells=8)
         pictures.append(imread(tmp_path / "map.png"))
     assert not np.array_equal(*pictures)
+
+
+def test_the_whole_result_predicts_each_channel_once(ring_map, ring, tmp_path, monkeypatch):
+    predicted, predict = [], ChannelMap.predict
+    monkeypatch.setattr(ChannelMap, "predict", lambda *a: predicted.append(a[0]) or predict(*a))
+    data = psdmap.Measurements.from_survey(*ring, ring_map.channels)
+    paths = write_whole_result(tmp_path, View.of(ring_map, {}), data)
+    assert predicted == list(ring_map.field.channels)
+    assert all(path.stat().st_size for path in [*paths.values(), tmp_path / "map.png"])
+
+
+@pytest.mark.parametrize("everywhere", [False, True])
+def test_samples_give_the_best_server_that_the_map_does(everywhere, street_map):
+    plain, sampled = (View.of(street_map, {}, cells=30, everywhere=everywhere) for _ in range(2))
+    grid = plain.grid()
+    sampled.samples.take(street_map, dict.fromkeys(street_map.channels, (grid,)), no_progress)
+    # Another core gets the view through pickle.
+    found, expected = pickle.loads(pickle.dumps(sampled)).best_server(grid), plain.best_server(grid)
+    np.testing.assert_array_equal(found.server, expected.server)
+    np.testing.assert_allclose(found.level_db, expected.level_db, atol=1e-3)

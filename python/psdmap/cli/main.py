@@ -1,12 +1,14 @@
 """Picks the subcommand, and turns errors into one line and an exit status."""
 
 import argparse
+import gc
 import io
 import logging
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
 from .. import __version__
 from ..core.errors import PsdmapError
@@ -44,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # On Windows a pipe has a code page of 256 letters, and names may have others.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        command = import_module(f".commands.{name}", __package__)
+        command = _imported(f".commands.{name}")
         parser = argparse.ArgumentParser(prog=f"gr-psdmap {name}", description=COMMANDS[name])
         command.configure(parser)
         args = parser.parse_args(arguments[1:])
@@ -67,6 +69,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gr-psdmap: interrupted", file=sys.stderr)
         return 130
+    finally:
+        gc.unfreeze()
+
+
+def _imported(module: str) -> ModuleType:
+    """Imports make many objects and no garbage, so the collector is spared them, now and later."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return import_module(module, __package__)
+    finally:
+        gc.freeze()
+        if was_enabled:
+            gc.enable()
 
 
 def _flags_by_keyword(parser: argparse.ArgumentParser) -> dict[str, str]:

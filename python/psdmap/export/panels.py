@@ -130,10 +130,8 @@ class PanelFigure:
         across = max(int(self._width * 8 / max(digits, 5)), 1)
         panel.xaxis.set_major_locator(round_ticks(across + 1))
         panel.yaxis.set_major_locator(round_ticks(6))
-        if not (slot.is_lowest or self._numbers_on_all):
-            panel.set_xticks([])
-        if slot.column and not self._numbers_on_all:
-            panel.set_yticks([])
+        panel.xaxis.set_visible(slot.is_lowest or self._numbers_on_all)
+        panel.yaxis.set_visible(not slot.column or self._numbers_on_all)
         return panel
 
     def colour_bar(self, slot: Slot, image: Any, unit: str) -> None:

@@ -54,6 +54,7 @@ def draw_map(view: View, path: PathLike) -> None:
     grids = [grid for mosaic in mosaics.values() for grid in mosaic.parts]
     paired = has_std(radio_map) and whole.y is not None
     stds_db = [layer.std_db for layer in sampled if layer.std_db is not None]
+    std_ends = std_scale(stds_db) if paired else (0.0, 0.0)
     with drawing():
         figure, slots = _arrange(grids[0], len(grids), paired, set(grids) != {whole})
         figure.underlay = underlay_of(view)
@@ -73,7 +74,7 @@ def draw_map(view: View, path: PathLike) -> None:
                 mark_transmitters(figure, panel, radio_map, layer.name)
                 if paired and part.std_db is not None:
                     panel = figure.panel(lower, f"{name}: std. dev.", grid)
-                    image = draw_cells(figure, panel, part.std_db, std_scale(stds_db), STD_COLOURS)
+                    image = draw_cells(figure, panel, part.std_db, std_ends, STD_COLOURS)
                     figure.colour_bar(lower, image, "dB")
                     mark_sites(figure, panel, sites, total=len(radio_map.sites))
         more = areas_left_out(view, areas)
@@ -196,7 +197,8 @@ def draw_cells(
 ) -> Any:
     """Fill a panel with the values of its cells. Gives their scale."""
     shades = ScalarMappable(Normalize(*scale), colours)
-    rgba, is_known = shades.to_rgba(values), np.isfinite(values)
+    low, high = scale
+    rgba, is_known = shades.cmap((values - low) / (high - low)), np.isfinite(values)
     rgba[:, 3] = opacity
     if np.any(rgba[is_known, 3] < _NOTABLY_FAINT):
         figure.legend["faint: less sure"] = Patch(color=shades.cmap(0.5), alpha=LEAST_OPACITY, lw=0)

@@ -7,7 +7,9 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from ...core.errors import InputError
@@ -17,7 +19,6 @@ from ...estimation import FitSettings, fit
 from ...estimation.log.gp.workers import expect_work
 from ...export import describe_result
 from ...export.background.picture import background_of
-from ...export.extras import write_whole_result
 from ...export.tiles import tiles_of
 from ...export.view import View
 from ...journal.writer import kept_from_centres
@@ -61,18 +62,22 @@ def _map_into(folder: Path, args: argparse.Namespace, settings: FitSettings) -> 
         raise InputError(f"{args.background}: the result would replace it; give it another name")
     if settings.method == "log" and _is_large(args.inputs):
         expect_work()
-    with ProgressBar() as progress:
+    with ProgressBar() as progress, ThreadPoolExecutor(1) as meanwhile:
         inputs = read_inputs(args.inputs, progress=progress, **read_options(args))
         if background:
             background.require_under(inputs.measurements.sites, inputs.measurements.frame)
         if inputs.proposed_bandplan:
             _log.warning("%s", save_proposal(inputs.proposed_bandplan, folder).advice)
         settings = _suited_to(inputs, settings, args)
+        # While the fit keeps the other cores busy, and not while they wait for this one.
+        meanwhile.submit(import_module, "matplotlib.figure")
         started = time.perf_counter()
         radio_map = fit(inputs.measurements, settings, progress=progress)
         summary = {"fit_seconds": time.perf_counter() - started, **inputs.summary}
     for note in warnings_of(radio_map.details):
         _log.warning("%s", note)
+    from ...export.extras import write_whole_result  # It needs matplotlib.
+
     with ProgressBar() as progress:
         view = View.of(radio_map, summary, progress=progress, tiles=tiles, background=background)
         extras = write_whole_result(folder, view, inputs.measurements)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 from scipy.spatial import KDTree, QhullError
 
 from ....core.errors import InputError
@@ -86,6 +85,9 @@ class Tabulated(Functions):
 
     @cached_property
     def _linear(self) -> Callable[[Array], Array]:
+        # Here, as it would add a tenth to the start of every command.
+        from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
+
         positions, first = np.unique(self.positions, axis=0, return_index=True)
         axes = [np.unique(column) for column in positions.T]
         shape = [len(axis) for axis in axes]
