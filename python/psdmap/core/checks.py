@@ -14,7 +14,9 @@ from .option_names import checked_name
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite float in [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    # Every report comes through here, and asking an abstract class is slow.
+    is_plain = type(value) is float or type(value) is int
+    if not is_plain and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise _invalid(name, f"be a number, not {value!r}")
     try:
         result = float(value)
@@ -54,13 +56,13 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
 
 def vector(name: str, value: Any, shortest: int, longest: int) -> tuple[float, ...]:
     """A tuple of finite floats with a length in [shortest, longest]."""
-    count = str(shortest) if shortest == longest else f"{shortest} to {longest}"
-    if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
+    count = shortest if shortest == longest else f"{shortest} to {longest}"
+    if isinstance(value, (str, bytes, dict)) or not isinstance(value, (tuple, Iterable)):
         raise _invalid(name, f"be a list of {count} numbers, not {value!r}")
     items = tuple(value)
     if not shortest <= len(items) <= longest:
         raise _invalid(name, f"have {count} numbers, not {len(items)}")
-    return tuple(number(name, item) for item in items)
+    return tuple([number(name, item) for item in items])
 
 
 def label(name: str, value: Any, longest: int = 128) -> str:

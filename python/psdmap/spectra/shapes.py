@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
-from scipy.optimize import brentq
 
 from ..core.units import Array
 from .levels import LEVEL_SHAPE, LevelProblem, step_length, typical_levels
@@ -274,6 +273,9 @@ class ShapeFit:
         if excess(least) <= 0 or excess(most) >= 0:
             self.misfit = float(np.exp(least if excess(least) <= 0 else most))
         else:
+            # Here, as it would add a tenth to the start of every command.
+            from scipy.optimize import brentq
+
             self.misfit = float(np.exp(brentq(excess, least, most, xtol=1e-3)))
         self.spot_scale = spot_scales(powers, deviance, self.misfit, free_rows)
 
