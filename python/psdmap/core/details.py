@@ -54,6 +54,14 @@ class GroundTermEntry(TypedDict):
     unit: str
 
 
+class LeaderEntry(TypedDict):
+    """The better-surveyed `channel` that a channel follows, and how closely."""
+
+    channel: str
+    same_transmitter_chance: float
+    shadowing_share: float
+
+
 class _Reason(TypedDict, total=False):
     reason: str  # Older maps have none.
 
@@ -119,6 +127,8 @@ class Details(TypedDict, total=False):
     transmitters: dict[str, TransmitterEntry]
     all_transmitters: dict[str, list[TransmitterEntry]]  # The strongest first. Not in older maps.
     ground: dict[str, GroundTermEntry]  # By term, if a terrain, buildings or walls were given.
+    given_files: dict[str, str]  # The names of those files, and of the transmitters', by setting.
+    leaders: dict[str, LeaderEntry]
     gain_offsets: dict[str, GainEntry]
     faulty_sensors: list[str]
     wild_readings: list[OutlierEntry]

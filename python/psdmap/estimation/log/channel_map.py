@@ -11,6 +11,7 @@ from ...core.units import Array
 from .gaussian import Moments
 from .gp.kriging import Kriging
 from .gp.variance_scaling import VarianceScaling
+from .gp.workers import MapFunction
 from .observations.interface import ReceiverLimits
 from .priors import GP, SCALING
 
@@ -30,9 +31,11 @@ class ChannelMap:
     reach_m: float
     knows_areas: bool = True
 
-    def predict(self, positions: Array, with_variance: bool) -> Moments:
+    def predict(
+        self, positions: Array, with_variance: bool, map_tasks: MapFunction = map
+    ) -> Moments:
         """A fresh reading at (n, d) positions. Its variance holds only if `with_variance`."""
-        mean_db, variance = self.kriging.predict(positions, with_variance)
+        mean_db, variance = self.kriging.predict(positions, with_variance, map_tasks)
         variance = (variance + self.kriging.covariance.fading) * self.scaling.factor(mean_db)
         variance += self.limits.repeat_variance
         variance += self._censoring_variance(mean_db)

@@ -1,6 +1,7 @@
 """The map that the log method makes."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import ClassVar
 
 import numpy as np
@@ -10,9 +11,11 @@ from ...core.units import Array, from_db
 from . import storage
 from .channel_map import ChannelMap
 from .gaussian import Moments
+from .gp.workers import workers
 from .planning import most_informative
 
 _QUERIES_AT_ONCE = 1 << 20
+_QUERIES_FOR_ALL_CORES = 1 << 16
 
 
 class LogField:
@@ -23,6 +26,11 @@ class LogField:
     def __init__(self, channels: Sequence[ChannelMap]) -> None:
         self.channels = tuple(channels)
         self._last: tuple[Array, Moments] | None = None
+
+    @property
+    def format_version(self) -> int:
+        """Of the file that holds it."""
+        return storage.format_version(self.channels)
 
     def power(self, positions: Array) -> Array:
         """(n, M) median powers: 10^(mean level / 10)."""
@@ -72,11 +80,13 @@ class LogField:
         with_variance = with_variance or any(channel.kriging.is_tiled for channel in self.channels)
         shape = len(positions), len(self.channels)
         mean_db, variance = np.empty(shape), np.empty(shape)
-        for start in range(0, len(positions), _QUERIES_AT_ONCE):
-            part = slice(start, start + _QUERIES_AT_ONCE)
-            for m, channel in enumerate(self.channels):
-                own = channel.predict(positions[part], with_variance)
-                mean_db[part, m], variance[part, m] = own
+        is_large = len(positions) > _QUERIES_FOR_ALL_CORES
+        with workers() if is_large else nullcontext(map) as map_tasks:
+            for start in range(0, len(positions), _QUERIES_AT_ONCE):
+                part = slice(start, start + _QUERIES_AT_ONCE)
+                for m, channel in enumerate(self.channels):
+                    own = channel.predict(positions[part], with_variance, map_tasks)
+                    mean_db[part, m], variance[part, m] = own
         moments = Moments(mean_db, variance)
         if with_variance:
             self._last = positions.copy(), moments

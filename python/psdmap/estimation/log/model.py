@@ -11,7 +11,7 @@ from .gp.trend import TrendContext, TrendModel
 from .observations.interface import ObservationModel
 from .observations.pooled import PooledObservations
 from .rules import ALL_RULES, Rule
-from .trend.path_loss import PathLossModel
+from .trend.propagation import PropagationModel
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,6 @@ class LogModel:
 
     observations: Callable[[PooledObservations, Rule], ObservationModel] = PseudoObservations
     covariance: type[Covariance] = MaternBlend
-    trend: Callable[[TrendContext], TrendModel] = PathLossModel
+    trend: Callable[[TrendContext], TrendModel] = PropagationModel
     screen: Callable[[PooledObservations, ObservationModel, Rule], FaultScreen] = OutlierScreen
     rules: Rule = ALL_RULES

@@ -1,9 +1,12 @@
 """The interface of a trend: the mean of a channel's Gaussian process, with its own uncertainty."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Protocol
 
+from ....core.surroundings import KnownTransmitter
 from ....core.units import Array
+from ..gaussian import Natural
+from ..trend.ground import Ground
 
 
 class Trend(Protocol):
@@ -18,20 +21,31 @@ class Trend(Protocol):
     def raised(self, by_db: Array) -> "Trend":
         """The trend with one of these (draws,) constants added to each surface."""
 
-    def to_table(self) -> Array:
-        """(draws, columns) numbers from which a saved map rebuilds it."""
+    def to_arrays(self) -> dict[str, Array]:
+        """All that a saved map needs to rebuild it."""
+
+
+class Sector(NamedTuple):
+    """A sector antenna's beam. The azimuth is clockwise from the y axis."""
+
+    azimuth_deg: float
+    azimuth_std_deg: float
+    beamwidth_deg: float
 
 
 @dataclass(frozen=True, eq=False)
 class Transmitter:
-    """What a channel's levels say of its transmitter.
+    """What a channel's levels say of one transmitter.
 
     Attributes:
         chance: the posterior probability that they show one.
         position, covariance_m2: the (d,) mean and (d, d) covariance of its place, if they do.
         exponent: the mean path-loss exponent.
         is_known: the place was given, and not estimated.
+        given: what was given of it, once layouts have been weighed.
         log_evidence: the log marginal likelihood of the readings, with or without a transmitter.
+        sector: None unless the antenna is known or shown to be one.
+        strength_db: its level near by, on its beam, by which a channel's transmitters are ranked.
     """
 
     chance: float
@@ -39,15 +53,34 @@ class Transmitter:
     covariance_m2: Array
     exponent: float
     is_known: bool
-    log_evidence: float
+    given: KnownTransmitter | None = None
+    log_evidence: float = 0.0
+    sector: Sector | None = None
+    strength_db: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class TrendFit:
-    """The posterior of a trend. `transmitter` is None if none was looked for."""
+    """The posterior of a trend.
+
+    Attributes:
+        transmitters: the strongest first; none if none was looked for.
+        losses: the likelihoods of the ground terms' losses, for other channels to learn from.
+        doubts: what the user should be told, each as a sentence with `{}` for the channels.
+        follows: the leader's name, the chance of the same transmitter, and the share of the
+            leader's shadowing that is taken.
+    """
 
     trend: Trend
-    transmitter: Transmitter | None = None
+    transmitters: tuple[Transmitter, ...] = ()
+    losses: tuple[Natural, ...] = ()
+    doubts: tuple[str, ...] = ()
+    follows: tuple[str, float, float] | None = None
+
+    @property
+    def transmitter(self) -> Transmitter | None:
+        """The strongest."""
+        return self.transmitters[0] if self.transmitters else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +90,11 @@ class TrendContext:
     Attributes:
         level_db: a first guess at its overall level.
         is_noise: it is the noise channel, which has no transmitter.
-        known_position: (d,), the band plan's transmitter, if it gives one.
+        known_position: (d,), of its transmitter, if it has just one and that is known.
         extent_m: the diagonal of the box around the survey.
         reach_m: the distance from the nearest spot beyond which ground is unknown.
+        known: all its transmitters that are known.
+        ground: the terrain, buildings and walls, if any are given.
     """
 
     level_db: float
@@ -67,6 +102,13 @@ class TrendContext:
     known_position: Array | None
     extent_m: float
     reach_m: float
+    known: tuple[KnownTransmitter, ...] = ()
+    ground: Ground | None = None
+
+    def knowing(self, known: tuple[KnownTransmitter, ...]) -> "TrendContext":
+        """The context with these known transmitters."""
+        is_one = len(known) == 1
+        return replace(self, known=known, known_position=known[0].position if is_one else None)
 
 
 class TrendModel(Protocol):

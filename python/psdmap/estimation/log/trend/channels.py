@@ -1,17 +1,58 @@
 """The trends of all channels, as the outer loop improves them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....core.support import extent_of, reach_of
-from ....core.surroundings import Surroundings
+from ....core.surroundings import KnownTransmitter, Surroundings
 from ....core.units import Array
 from ..gp.kriging import Kriging
 from ..gp.trend import TrendContext, TrendFit, TrendModel
+from ..gp.variance_scaling import VarianceScaling
 from ..gp.workers import MapFunction
-from ..priors import PATH_LOSS
-from ..subsample import farthest_point_sample
+from ..priors import SUMMARY
+from ..subsample import farthest_point_sample, low_discrepancy_indices
+from .areas import Areas, AreasModel, gaps_to_boxes_m
+from .evidence import Evidence
+from .ground import Ground
+from .losses import SharedLosses
+from .offers import Standing, offers_to
+from .priors import AREAS, PATH_LOSS, SEARCH
+from .propagation import PropagationModel
+from .shared_mast import FollowerModel, Offer
+
+# A trend is inferred again only if a hyperparameter's logarithm has moved by this much, or a level.
+_MOVED_THETA, _MOVED_DB = 0.1, 0.05
+
+
+@dataclass(eq=False)
+class _Channel:
+    """One channel's state.
+
+    Attributes:
+        own: its model without any leader.
+        sample: the readings and the covariance from which `fit` was inferred; None if it is stale.
+        standing: how it stood when it last had a trend of its own.
+    """
+
+    name: str
+    context: TrendContext
+    own: TrendModel
+    fit: TrendFit
+    follower: FollowerModel | None = None
+    sample: Kriging | None = None
+    standing: Standing | None = None
+
+    @property
+    def model(self) -> TrendModel:
+        return replace(self.follower, own=self.own) if self.follower else self.own
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its trend is still that of one round transmitter or none."""
+        return not self.follower and isinstance(self.own, PropagationModel) and self.own.is_plain
 
 
 class ChannelTrends:
@@ -23,9 +64,8 @@ class ChannelTrends:
         points: (spots, d), all that were measured.
 
     Attributes:
-        models: infer a channel's trend from any of its readings, given all that is known so far.
-        fits: the latest posteriors.
         extent_m: the size of the survey, to which the priors of lengths are relative.
+        losses: of the ground's terms; None without a ground.
     """
 
     def __init__(
@@ -37,13 +77,31 @@ class ChannelTrends:
         points: Array,
         surroundings: Surroundings,
     ) -> None:
-        self.extent_m, reach_m = extent_of(points), reach_of(points)
-        known = {name: each[0].position for name, each in surroundings.transmitters.items()}
-        self.models = [
-            make_model(TrendContext(level_db, bool(noise), known.get(name), self.extent_m, reach_m))
-            for name, noise, level_db in zip(names, is_noise, first_levels_db, strict=True)
-        ]
-        self.fits = [TrendFit(model.first_guess(points.shape[1])) for model in self.models]
+        some = points[low_discrepancy_indices(len(points), AREAS.max_sites)]
+        extent_m, reach_m, ground = extent_of(points), reach_of(some), Ground.of(surroundings)
+        self._areas, self._searches = Areas.of(points), 0
+        self.extent_m = self._areas.extent_m(0) if self._areas and self._areas.are_few else extent_m
+        self.losses = SharedLosses(ground.terms) if ground else None
+        self._channels = []
+        for name, noise, level_db in zip(names, is_noise, first_levels_db, strict=True):
+            context = TrendContext(level_db, bool(noise), None, extent_m, reach_m, ground=ground)
+            context = context.knowing(_nearest(surroundings.transmitters.get(name, ()), some))
+            model = make_model(context)
+            if self._areas and isinstance(model, PropagationModel):
+                model = AreasModel.of(self._areas, model)
+            first = TrendFit(model.first_guess(points.shape[1]))
+            self._channels.append(_Channel(name, context, model, first))
+        self._share_losses()
+
+    @property
+    def models(self) -> list[TrendModel]:
+        """These infer a channel's trend from any of its readings, given all that is known."""
+        return [channel.model for channel in self._channels]
+
+    @property
+    def fits(self) -> list[TrendFit]:
+        """The latest posteriors."""
+        return [channel.fit for channel in self._channels]
 
     def learn(
         self, krigings: Sequence[Kriging], wide_blocks: Sequence[Array], map_tasks: MapFunction
@@ -54,18 +112,130 @@ class ChannelTrends:
             wide_blocks: for each channel, the indices of some readings that span the ground.
             map_tasks: works through the channels, each of which takes 10 to 300 ms.
         """
-        samples = [
-            kriging.take(_rows_for_trend(kriging, rows, fit))
-            for kriging, rows, fit in zip(krigings, wide_blocks, self.fits, strict=True)
+        samples = self._samples(krigings, wide_blocks)
+        due = [
+            (c, s) for c, s in zip(self._channels, samples, strict=True) if _has_moved(c.sample, s)
         ]
-        self.fits = list(map_tasks(Kriging.infer_trend, samples, self.models))
+        fits = map_tasks(Kriging.infer_trend, [s for _, s in due], [c.model for c, _ in due])
+        for (channel, sample), fit in zip(due, fits, strict=True):
+            channel.fit, channel.sample = fit, sample
+        self._share_losses()
+
+    def reconsider(
+        self,
+        krigings: Sequence[Kriging],
+        wide_blocks: Sequence[Array],
+        scalings: Sequence[VarianceScaling],
+        map_tasks: MapFunction,
+    ) -> bool:
+        """Once the loop has settled, look for further transmitters, sectors and shared masts.
+
+        Returns:
+            Whether any trend model has changed, so that the loop must go on.
+        """
+        self._searches += 1
+        samples = dict(zip(self._channels, self._samples(krigings, wide_blocks), strict=True))
+        for channel, kriging in zip(self._channels, krigings, strict=True):
+            if not channel.follower:
+                listed = [
+                    t for t in channel.fit.transmitters if t.chance > SUMMARY.min_transmitter_chance
+                ]
+                channel.standing = Standing(kriging, tuple(listed), channel.context.known)
+        signals = [c for c in self._channels if _can_search(c.own) and not c.context.is_noise]
+        due = [c for c in signals if self._searches == 1 or not c.is_plain]
+        if self._searches > SEARCH.max_searches or not due:
+            return False
+
+        standings = {c.name: c.standing for c in signals if c.standing}
+        offers = offers_to({c.name: samples[c] for c in due}, standings, self.extent_m)
+        scaling_of = dict(zip(self._channels, scalings, strict=True))
+        results = map_tasks(
+            _reconsidered,
+            [c.own for c in due],
+            [samples[c] for c in due],
+            [c.fit for c in due],
+            [scaling_of[c] for c in due],
+            [offers[c.name] for c in due],
+        )
+        has_changed = False
+        for channel, (own, follower) in zip(due, results, strict=True):
+            was_plain = channel.is_plain
+            channel.own, channel.follower = own, follower
+            if was_plain and channel.is_plain:
+                channel.fit = own.with_its_chance(channel.fit)
+            else:
+                channel.sample, has_changed = None, True
+        return has_changed
+
+    def _share_losses(self) -> None:
+        if self.losses is None:
+            return
+        before = self.losses
+        self.losses = SharedLosses(before.terms, [fit.losses for fit in self.fits])
+        for m, channel in enumerate(self._channels):
+            if isinstance(channel.own, PropagationModel | AreasModel):
+                prior = self.losses.prior_for(m)
+                channel.own = channel.own.with_losses(prior, self.losses.chance_of_use)
+            if self.losses.differs_from(before):
+                channel.sample = None
+
+    def _samples(self, krigings: Sequence[Kriging], wide_blocks: Sequence[Array]) -> list[Kriging]:
+        return [
+            kriging.take(self._rows_for_trend(kriging, rows, channel.fit))
+            for kriging, rows, channel in zip(krigings, wide_blocks, self._channels, strict=True)
+        ]
+
+    def _rows_for_trend(self, kriging: Kriging, wide_block: Array, fit: TrendFit) -> Array:
+        """The block that spans the ground and, in a tiled channel, more near the transmitters."""
+        if not kriging.is_tiled:
+            return wide_block
+        some = low_discrepancy_indices(len(kriging.points), AREAS.max_sites)
+        points, rows = kriging.points[some], [wide_block]
+        if areas := self._areas:
+            area = np.argmin(gaps_to_boxes_m(areas.low, areas.high, points), axis=1)
+            count = min(len(wide_block), AREAS.max_readings // len(np.unique(area)) + 1)
+            own_rows = (np.flatnonzero(area == k) for k in np.unique(area))
+            rows = [some[own[farthest_point_sample(points[own], count)]] for own in own_rows]
+        for transmitter in fit.transmitters:
+            distance_m = np.linalg.norm(points - transmitter.position, axis=1)
+            near = np.argsort(distance_m, kind="stable")[: len(points) // PATH_LOSS.near_one_in]
+            count = int(PATH_LOSS.near_readings / len(fit.transmitters) ** 0.5)
+            rows.append(some[near[farthest_point_sample(points[near], count)]])
+        return np.unique(np.concatenate(rows))
 
 
-def _rows_for_trend(kriging: Kriging, wide_block: Array, fit: TrendFit) -> Array:
-    """The block that spans the ground and, in a tiled channel, more near the transmitter."""
-    if fit.transmitter is None or not kriging.is_tiled:
-        return wide_block
-    distance_m = np.linalg.norm(kriging.points - fit.transmitter.position, axis=1)
-    near = np.argsort(distance_m, kind="stable")[: len(distance_m) // PATH_LOSS.near_one_in]
-    near = near[farthest_point_sample(kriging.points[near], PATH_LOSS.near_readings)]
-    return np.union1d(wide_block, near)
+def _can_search(model: TrendModel) -> bool:
+    return isinstance(model, PropagationModel | AreasModel)
+
+
+def _reconsidered(
+    own: PropagationModel | AreasModel,
+    sample: Kriging,
+    so_far: TrendFit,
+    scaling: VarianceScaling,
+    offers: Sequence[Offer],
+) -> tuple[TrendModel, FollowerModel | None]:
+    """One channel's search."""
+    own = own.reconsidered(sample, scaling, so_far)
+    if not offers:
+        return own, None
+    evidence = Evidence(sample)
+    log_evidence = own.log_evidence(sample, evidence) if isinstance(own, PropagationModel) else None
+    sample = replace(sample, trend=sample.infer_trend(own).trend)
+    return own, FollowerModel.if_likely(own, log_evidence, sample, evidence, offers)
+
+
+def _has_moved(before: Kriging | None, now: Kriging) -> bool:
+    if before is None or not np.array_equal(before.points, now.points):
+        return True
+    return bool(
+        np.abs(now.covariance.theta - before.covariance.theta).max() > _MOVED_THETA
+        or np.abs(now.levels_db - before.levels_db).max(initial=0) > _MOVED_DB
+        or not np.allclose(now.noise_variance, before.noise_variance, rtol=_MOVED_THETA)
+    )
+
+
+def _nearest(known: Sequence[KnownTransmitter], points: Array) -> tuple[KnownTransmitter, ...]:
+    """As many as a layout can have, in their order: those that are nearest to the readings."""
+    gaps_m = [np.linalg.norm(points - each.position, axis=1).min() for each in known]
+    return tuple(known[k] for k in np.sort(np.argsort(gaps_m)[: SEARCH.max_transmitters]))

@@ -9,10 +9,12 @@ form (Rasmussen and Williams 2006, section 2.7). The rest is summed over a grid.
 """
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
@@ -20,7 +22,7 @@ from scipy.special import logsumexp
 from ....core.units import Array
 from ..gp.linalg import inverse_cholesky
 from ..gp.trend import Transmitter, TrendContext, TrendFit
-from ..priors import PATH_LOSS
+from .priors import PATH_LOSS
 
 # The columns of a saved trend, before the position's. Their order is part of the map's format.
 _STORED_COLUMNS = ("offset_db", "exponent", "near_m", "floor_m", "plateau_m")
@@ -71,6 +73,10 @@ class PathLossTrend:
         """(draws, 5 + d), as a saved map holds it."""
         return np.column_stack([*(getattr(self, name) for name in _STORED_COLUMNS), self.position])
 
+    def to_arrays(self) -> dict[str, Array]:
+        """The table alone."""
+        return {"table": self.to_table()}
+
     @classmethod
     def from_table(cls, table: Array) -> "PathLossTrend":
         """The inverse of `to_table`."""
@@ -100,7 +106,7 @@ class PathLossModel:
         total_log_odds = logsumexp(log_odds)
         weights = np.exp(log_odds - total_log_odds)
         transmitter = self._transmitter(search, boxes, weights, total_log_odds)
-        return TrendFit(self._draws(search, boxes, weights, transmitter.chance), transmitter)
+        return TrendFit(self._draws(search, boxes, weights, transmitter.chance), (transmitter,))
 
     def _transmitter(
         self, search: "_Search", boxes: "_Boxes", weights: Array, log_odds: float
@@ -123,6 +129,7 @@ class PathLossModel:
             exponent=float(np.sum(weights * boxes.exponent)),
             is_known=is_known,
             log_evidence=search.flat_log_evidence + log_one_plus_odds,
+            strength_db=float(search.top_deviation_db + self.context.level_db),
         )
 
     def _draws(
@@ -144,18 +151,19 @@ class PathLossModel:
             exponent=exponent,
             near_m=search.near_m[shape],
             floor_m=search.floor_m[shape],
-            plateau_m=self._plateaus_m(search.points, boxes.centres[box]),
+            plateau_m=plateaus_m(search.points, boxes.centres[box], self.context.reach_m)
+            if self.context.known_position is None
+            else np.zeros(len(box)),
             position=boxes.centres[box],
         )
         flat = PathLossTrend.flat(level_db, dimensions, draws=PATH_LOSS.draws - len(picks))
         return PathLossTrend.from_table(np.vstack([sloped.to_table(), flat.to_table()]))
 
-    def _plateaus_m(self, points: Array, positions: Array) -> Array:
-        """A guessed transmitter far from every reading must raise no peak on unvisited ground."""
-        if self.context.known_position is not None:
-            return np.zeros(len(positions))
-        gap_m, _ = KDTree(points).query(positions)
-        return np.clip(PATH_LOSS.plateau_per_gap * (gap_m - self.context.reach_m), 0, gap_m)
+
+def plateaus_m(points: Array, positions: Array, reach_m: float) -> Array:
+    """A guessed transmitter far from every reading must raise no peak on unvisited ground."""
+    gap_m, _ = KDTree(points).query(positions)
+    return np.clip(PATH_LOSS.plateau_per_gap * (gap_m - reach_m), 0, gap_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +201,9 @@ class _Search:
         self, points: Array, deviations_db: Array, covariance: Array, extent_m: float
     ) -> None:
         self.points, self._extent_m = points, extent_m
+        self.top_deviation_db = deviations_db.max()
         self._whitener = inverse_cholesky(covariance)
+        self._single_whitener = np.asfortranarray(self._whitener, np.float32)
         self._whitened = self._whitener @ deviations_db
         log_scales = np.log(self._whitener.diagonal())
         self.flat_log_evidence = np.sum(log_scales - (self._whitened**2 + np.log(2 * np.pi)) / 2)
@@ -242,19 +252,22 @@ class _Search:
         """Bayesian linear regression of the deviations on g, for every box and shape at once."""
         # Single precision is faster, and lengths in units of the extent keep it in range.
         extent_m = self._extent_m
-        squared = cdist(self.points, centres, "sqeuclidean")[:, :, None] / extent_m**2
+        squared = (cdist(centres, self.points, "sqeuclidean") / extent_m**2).astype(np.float32)
         gain_db = _path_gain_db(
-            squared.astype(np.float32),
-            near=(self.near_m / extent_m).astype(np.float32),
-            floor=(self.floor_m / extent_m).astype(np.float32),
+            squared[:, None],
+            near=(self.near_m / extent_m).astype(np.float32)[:, None],
+            floor=(self.floor_m / extent_m).astype(np.float32)[:, None],
         )
-        mean_gain_db = gain_db.mean(axis=0)
-        centred = (gain_db - mean_gain_db).reshape(len(gain_db), -1)
-        regressors = self._whitener.astype(np.float32) @ centred
+        mean_gain_db = gain_db.mean(axis=2)
+        gain_db -= mean_gain_db[:, :, None]
+        centred = gain_db.reshape(-1, len(self.points)).T
+        regressors = blas.strmm(1.0, self._single_whitener, centred, lower=True, overwrite_b=True)
 
         prior_mean, prior_std = PATH_LOSS.exponent, PATH_LOSS.exponent_std
-        precision = np.einsum("nc,nc->c", regressors, regressors, dtype=float) + prior_std**-2
-        natural_mean = self._whitened @ regressors + prior_mean / prior_std**2
+        precision = np.einsum("nc,nc->c", regressors, regressors).astype(float) + prior_std**-2
+        natural_mean = (self._whitened.astype(np.float32) @ regressors).astype(
+            float
+        ) + prior_mean / prior_std**2
         precision = precision.reshape(mean_gain_db.shape)
         natural_mean = natural_mean.reshape(mean_gain_db.shape)
         better_fit = natural_mean**2 / precision - (prior_mean / prior_std) ** 2
@@ -278,4 +291,4 @@ def _lattice(steps: Array, is_used: Array) -> Array:
 def _path_gain_db(squared_distance: Array, near: Array, floor: Array) -> Array:
     """g(d). The floor adds to the signal as a power would under the exponent 3."""
     softened = squared_distance + near**2
-    return np.log10(1 / (softened * np.sqrt(softened)) + floor**-3) * (10 / 3)
+    return np.log(1 / (softened * np.sqrt(softened)) + floor**-3) * (10 / 3 / math.log(10))

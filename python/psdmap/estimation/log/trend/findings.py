@@ -1,0 +1,46 @@
+"""What the trends found beside the transmitters, as a part of a map's `details`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ....core.details import Details, GroundTermEntry, LeaderEntry
+from ....core.text import listed
+from ..gp.trend import TrendFit
+from .losses import SharedLosses
+
+
+def describe_trends(fits: Mapping[str, TrendFit], losses: SharedLosses | None) -> Details:
+    """`notes` and, where there are any, `leaders` and `ground`. `fits` are by channel."""
+    names_of: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for doubt in fit.doubts:
+            names_of.setdefault(doubt, []).append(name)
+    notes = [doubt.format(listed(names)) for doubt, names in names_of.items()]
+    details: Details = {"notes": notes}
+    if leaders := {name: _leader(*fit.follows) for name, fit in fits.items() if fit.follows}:
+        details["leaders"] = leaders
+    if losses is None:
+        return details
+    if not any(fit.losses for fit in fits.values()):
+        notes.append(
+            "No transmitter was given or located, so the terrain, buildings or walls have no part "
+            "in the map."
+        )
+    elif losses.chance_of_use < 0.5:
+        notes.append(
+            "The readings show no effect of the terrain, buildings or walls, so the map makes "
+            "little or no use of them. Check that they line up with the survey."
+        )
+    else:
+        mean_db, covariance = losses.shared()
+        each = zip(losses.terms, mean_db, np.sqrt(covariance.diagonal()), strict=True)
+        details["ground"] = {
+            term.name: GroundTermEntry(loss_db=float(loss_db), std_db=float(std_db), unit=term.unit)
+            for term, loss_db, std_db in each
+        }
+    return details
+
+
+def _leader(channel: str, chance: float, share: float) -> LeaderEntry:
+    return LeaderEntry(channel=channel, same_transmitter_chance=chance, shadowing_share=share)

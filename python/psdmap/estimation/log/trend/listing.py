@@ -1,0 +1,153 @@
+"""What the weighted layouts of a channel say of its transmitters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.surroundings import KnownTransmitter
+from ..gp.trend import Sector, Transmitter, TrendContext
+from .layout import Layout
+from .least_squares import Mode
+from .priors import PATH_LOSS, SEARCH
+from .sources import Column
+
+_STRENGTH_AT_OF_EXTENT = 0.05
+
+
+class Weighted(NamedTuple):
+    """A layout, its mode, and its posterior probability."""
+
+    layout: Layout
+    mode: Mode
+    weight: float
+
+    @property
+    def is_known(self) -> bool:
+        """Whether it has the given transmitters."""
+        return self.layout.sources[0].known is not None
+
+
+def transmitters_of(
+    context: TrendContext,
+    layouts: Sequence[Weighted],
+    plain: Transmitter | None,
+    plain_weight: float,
+    chance: float,
+) -> tuple[Transmitter, ...]:
+    """The transmitters of the likeliest count, the strongest first. Given ones are always listed.
+
+    Args:
+        plain, plain_weight: what `PathLossModel` found, and the weight that it has.
+        chance: of there being any transmitter at an unknown place.
+    """
+    rivals = [each for each in layouts if each.weight and each.is_known == bool(context.known)]
+    if context.known and not rivals:
+        return tuple(_unseen(known) for known in context.known)
+    weight_of_count = np.zeros(max((len(each.layout.sources) for each in rivals), default=1) + 1)
+    weight_of_count[1] = 0.0 if context.known else plain_weight
+    for each in rivals:
+        weight_of_count[len(each.layout.sources)] += each.weight
+    count = max(int(np.argmax(weight_of_count)), 1)
+    rivals = [each for each in rivals if len(each.layout.sources) == count]
+
+    found = [[_source(context, each, k) for k in range(count)] for each in rivals]
+    weights = [each.weight for each in rivals]
+    if count == 1 and not context.known and plain and (plain_weight or not found):
+        found.append([plain])
+        weights.append(plain_weight or 1.0)
+    if not found:
+        return ()
+    best = found[int(np.argmax(weights))]
+    listed = [
+        merged([_nearest(rival, own, k) for rival in found], weights) for k, own in enumerate(best)
+    ]
+    listed.sort(key=lambda each: -each.strength_db)
+
+    def chance_of(rank: int, transmitter: Transmitter) -> float:
+        if transmitter.is_known:
+            return float(weight_of_count.sum())
+        if rank == 0 and not context.known:
+            return chance
+        return min(float(weight_of_count[count:].sum()), 1.0 if context.known else chance)
+
+    return tuple(replace(each, chance=chance_of(rank, each)) for rank, each in enumerate(listed))
+
+
+def doubts_of(context: TrendContext, layouts: Sequence[Weighted], chance: float) -> tuple[str, ...]:
+    """Sentences for the user, with `{}` for the channels."""
+    doubts = []
+    if context.known and chance > 0.5 and not any(e.weight and e.is_known for e in layouts):
+        doubts.append(
+            "The levels of {} do not fall off from the transmitter's given place, so the map does "
+            "not rest on it. Check the place, or leave it out to have it located."
+        )
+    if any(e.weight > 0.5 and len(e.layout.sources) >= SEARCH.max_transmitters for e in layouts):
+        doubts.append(
+            f"{{}} may have more transmitters than the {SEARCH.max_transmitters} that a map "
+            "models; further ones are mapped as shadowing."
+        )
+    return tuple(doubts)
+
+
+def _source(context: TrendContext, each: Weighted, k: int) -> Transmitter:
+    source, dimensions = each.layout.sources[k], each.layout.dimensions
+    first = len(each.mode.theta) - (len(each.layout.sources) - k) * len(Column)
+    own = slice(first, first + len(Column))
+    value, covariance = each.mode.theta[own], each.mode.covariance[own, own]
+    near_m2 = np.exp(2 * value[Column.LOG_NEAR])
+    covariance_m2 = covariance[:dimensions, :dimensions].copy()
+    if not source.known:
+        # As in `PathLossModel`: the level's peak may lie anywhere within its flat top.
+        covariance_m2 += np.eye(dimensions) * near_m2 / 4
+    sector = None
+    if source.is_sector:
+        sector = Sector(
+            azimuth_deg=float(np.degrees(value[Column.AZIMUTH]) % 360),
+            azimuth_std_deg=float(np.degrees(covariance[Column.AZIMUTH, Column.AZIMUTH] ** 0.5)),
+            beamwidth_deg=float(np.degrees(np.exp(value[Column.LOG_BEAMWIDTH]))),
+        )
+    softened_m2 = (_STRENGTH_AT_OF_EXTENT * context.extent_m) ** 2 + near_m2
+    gain_db = -5 * np.log10(softened_m2 / value[Column.REFERENCE_M] ** 2)
+    return Transmitter(
+        chance=each.weight,
+        position=value[:dimensions],
+        covariance_m2=covariance_m2,
+        exponent=float(value[Column.EXPONENT]),
+        is_known=source.known is not None,
+        given=source.known,
+        sector=sector,
+        strength_db=float(value[Column.LEVEL_DB] + value[Column.EXPONENT] * gain_db),
+    )
+
+
+def _unseen(known: KnownTransmitter) -> Transmitter:
+    """A given transmitter that the levels do not show."""
+    size = len(known.position)
+    return Transmitter(0.0, known.position, np.zeros((size, size)), PATH_LOSS.exponent, True, known)
+
+
+def _nearest(rivals: Sequence[Transmitter], own: Transmitter, k: int) -> Transmitter:
+    """The same transmitter in another layout. Given ones keep their order."""
+    if own.is_known:
+        return rivals[k]
+    estimated = [each for each in rivals if not each.is_known]
+    return min(estimated, key=lambda each: np.linalg.norm(each.position - own.position))
+
+
+def merged(versions: Sequence[Transmitter], weights: Sequence[float]) -> Transmitter:
+    """One transmitter as several layouts have it: the moments of their mixture."""
+    shares = np.array(weights) / np.sum(weights)
+    best = versions[int(np.argmax(shares))]
+    beams = [(share, v.sector) for share, v in zip(shares, versions, strict=True) if v.sector]
+    is_sector = sum(share for share, _ in beams) > SEARCH.min_sector_chance
+    best = replace(best, sector=max(beams)[1] if is_sector else None)
+    if best.is_known or len(versions) == 1:
+        return best
+    positions = np.array([each.position for each in versions])
+    offsets = positions - shares @ positions
+    within = np.tensordot(shares, [each.covariance_m2 for each in versions], axes=1)
+    return replace(
+        best, position=shares @ positions, covariance_m2=within + (offsets.T * shares) @ offsets
+    )

@@ -1,0 +1,187 @@
+"""The default trend model: an average over the layouts of transmitters that the readings allow.
+
+It starts as `PathLossModel`, which sums exactly over the places of one round transmitter. Once the
+loop has settled, `reconsidered` weighs that against other layouts, and the trend then has draws of
+each in proportion to its weight.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ....core.units import Array
+from ..gaussian import Moments, Natural
+from ..gp.kriging import Kriging
+from ..gp.linalg import inverse_cholesky
+from ..gp.trend import Trend, TrendContext, TrendFit
+from ..gp.variance_scaling import VarianceScaling
+from ..priors import GP
+from .evidence import Evidence, Score
+from .hypotheses import Hypotheses, weigh
+from .layout import Readings
+from .least_squares import Problem
+from .listing import Weighted, doubts_of, transmitters_of
+from .losses import likelihood_between
+from .path_loss import PathLossModel, PathLossTrend, plateaus_m
+from .priors import PATH_LOSS, SEARCH
+from .search import Fitted
+from .sources import Column, Levels, split_parameters
+from .surfaces import MixedTrend, SourcesTrend
+
+
+@dataclass(frozen=True, eq=False)
+class PropagationModel:
+    """The `TrendModel` of a channel in one area.
+
+    Attributes:
+        losses, chance_of_use: the prior of the ground terms' losses, and of their mattering.
+        hypotheses: what the last search found; None before the first.
+        scaling: how the readings' variance follows their level.
+    """
+
+    context: TrendContext
+    losses: Moments = field(default_factory=lambda: Moments(np.zeros(0), np.zeros((0, 0))))
+    chance_of_use: float = 0.0
+    hypotheses: Hypotheses | None = None
+    scaling: VarianceScaling = field(default_factory=VarianceScaling)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its trend is still that of `PathLossModel`."""
+        found, context = self.hypotheses, self.context
+        return found is None or (found.is_plain and not context.ground and not context.known)
+
+    def first_guess(self, dimensions: int) -> Trend:
+        """Flat, at the channel's first level."""
+        return PathLossTrend.flat(self.context.level_db, dimensions)
+
+    def with_losses(self, losses: Moments, chance_of_use: float) -> "PropagationModel":
+        """The model with what the other channels say of the ground."""
+        return replace(self, losses=losses, chance_of_use=chance_of_use)
+
+    def reconsidered(
+        self, sample: Kriging, scaling: VarianceScaling, so_far: TrendFit | None = None
+    ) -> "PropagationModel":
+        """The model with the layouts that a few hundred readings show."""
+        context = self.context
+        needed = PATH_LOSS.min_readings_if_known if context.known else PATH_LOSS.min_readings
+        if context.is_noise or len(sample.points) < needed:
+            return self
+        if not context.known and not (so_far and so_far.transmitter):
+            so_far = sample.infer_trend(self._on_the_grid())
+        start = so_far.transmitter if so_far else None
+        found = weigh(context, sample, start, self.losses, self.chance_of_use)
+        return replace(self, hypotheses=found, scaling=scaling)
+
+    def with_its_chance(self, fit: TrendFit) -> TrendFit:
+        """A plain fit, with the chance of a transmitter that the search has found."""
+        if not self.hypotheses or not fit.transmitter:
+            return fit
+        return replace(fit, transmitters=(replace(fit.transmitter, chance=self.hypotheses.chance),))
+
+    def log_evidence(self, sample: Kriging, evidence: Evidence) -> float:
+        """Of the readings as they are: the best of a flat trend, the grid and the best layout."""
+        score = evidence.best(sample.levels_db - self.context.level_db, None, Score())
+        each = [score.log_evidence]
+        if self.hypotheses and self.hypotheses.layouts:
+            candidate = self.hypotheses.layouts[0][0]
+            fitted = (candidate.grounded if self._share_with_ground() else None) or candidate.bare
+            readings = Readings(sample.points, sample.levels_db, evidence.whitener(Score()))
+            problem = fitted.layout.problem(readings, self.context.ground, self.losses)
+            mode = problem.mode(fitted.mode.theta[None])
+            score = evidence.best(mode.deviations_db, mode.design, Score())
+            each.append(score.log_evidence)
+        grid = self._on_the_grid().infer(sample.points, sample.levels_db, evidence.matrix(score))
+        return max([*each, *(transmitter.log_evidence for transmitter in grid.transmitters)])
+
+    def infer(self, points: Array, levels_db: Array, covariance: Array) -> TrendFit:
+        """The posterior under each layout. Their weights stay as the last search found them."""
+        found, context = self.hypotheses, self.context
+        if found is None or self.is_plain:
+            return self.with_its_chance(PathLossModel(context).infer(points, levels_db, covariance))
+        plain = None
+        if found.plain_weight:
+            plain = self._on_the_grid().infer(points, levels_db, covariance)
+        fitted, weights = self._fitted_layouts(found)
+        plain_weight = max(1 - sum(weights), 0.0) if plain else 0.0
+        counts = _whole_counts([*weights, plain_weight], PATH_LOSS.draws)
+
+        parts: list[Trend] = []
+        losses: tuple[Natural, ...] = ()
+        if fitted:
+            readings = Readings(points, levels_db, self._whitener(fitted[0], points, covariance))
+        for each, count in zip(fitted, counts, strict=False):
+            teaches = each is fitted[0] and each.layout.has_ground and found.flat_weight < 0.5
+            if count or teaches:
+                problem = each.layout.problem(readings, context.ground, self.losses)
+                mode = problem.mode(each.mode.theta[None])
+            if teaches:
+                losses = (self._likelihood_of_losses(mode.theta, mode.covariance),)
+            if count:
+                parts.append(self._draws(each, problem, mode.theta, count, points))
+        if plain and counts[-1]:
+            parts.append(_thinned(plain.trend, counts[-1]) if parts else plain.trend)
+
+        listed = [Weighted(f.layout, f.mode, w) for f, w in zip(fitted, weights, strict=True) if w]
+        single = plain.transmitter if plain else None
+        return TrendFit(
+            trend=parts[0] if len(parts) == 1 else MixedTrend(parts, counts[counts > 0]),
+            transmitters=transmitters_of(context, listed, single, plain_weight, found.chance),
+            losses=losses,
+            doubts=doubts_of(context, listed, found.chance),
+        )
+
+    def _fitted_layouts(self, found: Hypotheses) -> tuple[list[Fitted], list[float]]:
+        """Each with the ground and without, and the weights. The grid stands for a plain one."""
+        use, fitted, weights = self._share_with_ground(), [], []
+        for candidate, weight in found.layouts:
+            if candidate.grounded:
+                fitted.append(candidate.grounded)
+                weights.append(weight * use)
+            if not candidate.is_plain:
+                fitted.append(candidate.bare)
+                weights.append(weight * (1 - use))
+        return fitted, weights
+
+    def _on_the_grid(self) -> PathLossModel:
+        return PathLossModel(replace(self.context, known_position=None))
+
+    def _share_with_ground(self) -> float:
+        if not self.context.ground or self.chance_of_use < SEARCH.min_weight:
+            return 0.0
+        return 1.0 if self.chance_of_use > 1 - SEARCH.min_weight else self.chance_of_use
+
+    def _whitener(self, fitted: Fitted, points: Array, covariance: Array) -> Array:
+        """Strong readings scatter more than those on the floor, and so count for less."""
+        paths = fitted.layout.paths(points, self.context.ground)
+        factor = np.sqrt(self.scaling.factor(Levels(fitted.mode.theta[None], paths).level_db[0]))
+        scaled = (covariance - GP.level_variance) * np.outer(factor, factor)
+        return inverse_cholesky(scaled + GP.level_variance)
+
+    def _likelihood_of_losses(self, theta: Array, covariance: Array) -> Natural:
+        own = slice(1, 1 + len(self.losses.mean))
+        return likelihood_between(self.losses, Moments(theta[own], covariance[own, own]))
+
+    def _draws(
+        self, fitted: Fitted, problem: Problem, mode: Array, count: int, points: Array
+    ) -> SourcesTrend:
+        theta, sources = problem.draws(mode, count), fitted.layout.sources
+        columns = split_parameters(theta, problem.paths.term_count)[2]
+        for k, source in enumerate(sources):
+            if not source.known:
+                places = columns[:, k, : points.shape[1]]
+                columns[:, k, Column.PLATEAU_M] = plateaus_m(points, places, self.context.reach_m)
+        viewpoints = tuple(source.viewpoint for source in sources if source.viewpoint)
+        ground = self.context.ground if viewpoints else None
+        return SourcesTrend(theta, fitted.layout.softness_db, ground, viewpoints)
+
+
+def _whole_counts(shares: list[float], total: int) -> Array:
+    """Whole numbers in about these proportions, which add up to `total`."""
+    return np.diff(np.round(total * np.cumsum([0, *shares]) / sum(shares))).astype(int)
+
+
+def _thinned(trend: Trend, count: int) -> PathLossTrend:
+    table = trend.to_arrays()["table"]
+    rows = (2 * np.arange(count) + 1) * len(table) // (2 * count)
+    return PathLossTrend.from_table(table[rows])
