@@ -133,12 +133,13 @@ def run(reports: int = 1_000_000) -> None:
     if reports and sys.platform == "linux":
         endless_run(reports)
     head(
-        f"Intake of {TIMED_REPORTS:,} reports of {SENSORS:,} sensors, best of {ROUNDS}",
+        f"Intake of {TIMED_REPORTS:,} reports of {SENSORS:,} sensors, median of {ROUNDS}",
         *("Sensors", "Centre, reports a CPU second", "`pmt.to_python` alone", "Ratio"),
     )
     for kind in ("fixed", "moving"):
         batches = list(bursts(TIMED_REPORTS, moving=kind == "moving"))
-        ours, peer = np.max([(centre_rate(batches), peer_rate(batches)) for _ in range(ROUNDS)], 0)
+        rates = [(centre_rate(batches), peer_rate(batches)) for _ in range(ROUNDS)]
+        ours, peer = np.median(rates, axis=0)
         row(kind, f"{ours:,.0f}", f"{peer:,.0f}", f"{ours / peer:.2f}")
 
 

@@ -49,16 +49,16 @@ class SampleFitter:
 
         `setups` are all that came, in the order of arrival.
         """
-        why_whole = None
+        # If this fit fails, the next is a whole one.
+        earlier, self._model, why_whole = self._model, None, None
         try:
-            earlier = self._tested_model(entries, decode)
+            self._check(earlier, entries, decode)
             model = self._choice.model_of(sensed, setups, progress, earlier)
             data = model.measurements(sensed)
             radio_map = fit_with(self._refitter.refit, data, self._settings, progress)
         except WholeFitDue as due:
             why_whole = str(due)
         if why_whole:
-            self.forget()
             model = self._choice.model_of(sensed, setups, progress)
             if self._settings.method == "log":
                 data = model.measurements(sensed)
@@ -68,15 +68,17 @@ class SampleFitter:
         self._model, self._fitted_up_to, self.why_whole = model, entries[-1].id, why_whole
         return radio_map
 
-    def _tested_model(
-        self, entries: Sequence[Entry], decode: Callable[[Sequence[Entry]], Sensed]
-    ) -> SpectralModel:
-        """The last fit's spectra, if the new reports are few and agree with them."""
-        if self._model is None:
+    def _check(
+        self,
+        earlier: SpectralModel | None,
+        entries: Sequence[Entry],
+        decode: Callable[[Sequence[Entry]], Sensed],
+    ) -> None:
+        """Raises `WholeFitDue` unless the new reports are few, and agree with the spectra."""
+        if earlier is None:
             raise WholeFitDue("there is no fit to go on from")
         new = [entry for entry in entries if entry.id > self._fitted_up_to]
         if not self._refitter.has_room_for(len({entry.coordinates for entry in new})):
             raise WholeFitDue("the survey is small, or much of it is new")
-        if not self._model.explains(decode(entries[-max(len(new), _MIN_TESTED_REPORTS) :])):
+        if not earlier.explains(decode(entries[-max(len(new), _MIN_TESTED_REPORTS) :])):
             raise WholeFitDue("there are other filters or spectra")
-        return self._model

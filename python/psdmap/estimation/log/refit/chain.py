@@ -168,4 +168,5 @@ def _checked_innovations(fit: LogFit, is_new: Array, innovations: Moments) -> Ar
     weight = ((reason == KEPT) & is_signal[is_new]) / innovations.variance
     total = np.bincount(sensor, weight, sensors)
     mean_db = np.bincount(sensor, weight * innovations.mean, sensors) / np.where(total, total, 1)
-    return mean_db * np.bincount(sensor, minlength=sensors) / np.bincount(readings.sensor)
+    new, every = (np.bincount(own, minlength=sensors) for own in (sensor, readings.sensor))
+    return mean_db * new / np.maximum(every, 1)
