@@ -62,6 +62,11 @@ class OuterLoop(ReadingSteps):
     def run(self, map_tiles: MapFunction, progress: Progress) -> LogFit:
         """Go round until the predictions, the gains and the verdicts have all settled."""
         predicted, move_db = self._settle(map_tiles, progress, is_first=True)
+        wide_blocks = [blocks[0] for blocks in self._blocks]
+        searching = ticking(map_tiles, partial(progress, "Looking for transmitters", 0, 1))
+        while self._trends.reconsider(self._krigings(), wide_blocks, self._scalings, searching):
+            self._optimizer.reset_step_bounds()
+            predicted, move_db = self._settle(map_tiles, progress, is_first=False)
         progress("Fitting", LOOP.max_rounds, LOOP.max_rounds)
         return self._result(predicted, move_db)
 
@@ -184,4 +189,5 @@ class OuterLoop(ReadingSteps):
             verdicts=self._verdicts,
             misfit_db=self._observations.misfit_db(),
             last_move_db=last_move_db,
+            losses=self._trends.losses,
         )

@@ -11,6 +11,7 @@ from .gp.trend import TrendFit, TrendModel
 from .gp.variance_scaling import VarianceScaling
 from .observations.interface import ReadingIndex, ReceiverLimits
 from .observations.pooled import PooledObservations
+from .trend.losses import SharedLosses
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class LogFit:
         in_same_group: for each pair of the sensors with a gain, whether tracks link them.
         misfit_db: by how much the sums at the median spot miss every mix of the channels.
         last_move_db: how far the last round moved the predictions or a gain.
+        losses: of the ground's terms, if a ground was given.
     """
 
     pooled: PooledObservations
@@ -52,3 +54,4 @@ class LogFit:
     verdicts: Verdicts
     misfit_db: float
     last_move_db: float
+    losses: SharedLosses | None = None

@@ -15,6 +15,7 @@ from .gp.variance_scaling import VarianceScaling
 from .priors import SUMMARY
 from .result import LogFit
 from .rules import Rule
+from .trend.findings import describe_trends
 
 
 def describe(fit: LogFit, data: Measurements) -> Details:
@@ -22,19 +23,28 @@ def describe(fit: LogFit, data: Measurements) -> Details:
     channels = dict(zip(data.channels, fit.channels, strict=True))
     faulty_ids = fit.pooled.spots.sensor_ids[fit.verdicts.is_faulty]
     left_out = np.count_nonzero(fit.verdicts.is_left_out)
+    transmitters = {
+        name: [_transmitter_entry(transmitter, each.scaling, data) for transmitter in found]
+        for name, each in channels.items()
+        if (found := list(filter(_is_listed, each.trend_fit.transmitters)))
+    }
     details: Details = {
         "covariance": {name: each.kriging.covariance.summary() for name, each in channels.items()},
-        "transmitters": {
-            name: _transmitter_entry(each.trend_fit.transmitter, each.scaling, data)
-            for name, each in channels.items()
-            if each.trend_fit.transmitter and _is_listed(each.trend_fit.transmitter)
-        },
+        "transmitters": {name: entries[0] for name, entries in transmitters.items()},
+        "all_transmitters": transmitters,
         "gain_offsets": _gain_entries(fit, data),
         "faulty_sensors": [_sensor_name(data, sensor_id) for sensor_id in faulty_ids],
         "wild_readings": _outlier_entries(fit, data),
         "wild_count": int(left_out + np.count_nonzero(fit.pooled.repeat_error_db)),
     }
-    details["notes"] = [*_notes_on_the_data(fit, data), *_notes_on_faults(fit, data, details)]
+    trend_fits = {name: each.trend_fit for name, each in channels.items()}
+    of_trends = describe_trends(trend_fits, fit.losses)
+    details.update(of_trends)
+    details["notes"] = [
+        *_notes_on_the_data(fit, data),
+        *_notes_on_faults(fit, data, details),
+        *of_trends["notes"],
+    ]
     return details
 
 
@@ -50,7 +60,7 @@ def _transmitter_entry(
     # The strongest readings fix the position, and their errors are the largest.
     widening = max(float(scaling.factor(np.inf)), 1)
     covariance_m2 = transmitter.covariance_m2[axes, axes] * widening
-    return {
+    entry: TransmitterEntry = {
         **_position(transmitter.position[axes], data),
         "std_m": float(np.sqrt(np.trace(covariance_m2))),
         "covariance_m2": covariance_m2.tolist(),
@@ -58,6 +68,9 @@ def _transmitter_entry(
         "chance": transmitter.chance,
         "known": transmitter.is_known,
     }
+    if sector := transmitter.sector:
+        entry["azimuth_deg"], entry["azimuth_std_deg"], entry["beamwidth_deg"] = sector
+    return entry
 
 
 def _gain_entries(fit: LogFit, data: Measurements) -> dict[str, GainEntry]:
