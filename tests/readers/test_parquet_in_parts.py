@@ -158,6 +158,15 @@ def test_thinning_keeps_scans_whole_across_parts(save, in_turn, monkeypatch):
     assert np.all(data.lower == data.upper)  # No channel seems unheard for having been thinned.
 
 
+def test_thinning_does_not_lower_the_strongest_level(save, in_turn, monkeypatch):
+    monkeypatch.setattr(sieve, "_MAX_READINGS", 600)
+    columns = scans()
+    columns["time"] = NOON_S + 60 * np.tile(np.arange(400), 3) + np.repeat([0, 1, 2], 400)
+    path = save(columns)
+    found, whole = (read(path, strongest=True).measurements for read in (in_turn, read_inputs))
+    assert 100 < len(found) < 300 and set(found.upper) < set(whole.upper)
+
+
 def test_points_of_a_geometry_are_read_in_parts(save, in_turn, latlon):
     places = 48 + np.random.default_rng(3).random((300, 2)) / 100
     shapes = [struct.pack("<BIdd", 1, 1, lon, lat) for lat, lon in places]
@@ -187,7 +196,9 @@ def test_a_filter_that_leaves_nothing_is_told(save, in_turn):
         in_turn(save(drive()), where={"floor": 7})
 
 
-def test_a_folder_is_one_table_with_the_columns_of_its_names(save, in_turn, write, tmp_path):
+def test_a_folder_is_one_table_with_the_columns_of_its_names(
+    save, in_turn, write, tmp_path, caplog
+):
     whole = arrow.table(scans())
     for number in range(12):
         part = whole.slice(100 * number, 100)
@@ -195,9 +206,11 @@ def test_a_folder_is_one_table_with_the_columns_of_its_names(save, in_turn, writ
         save(part.select(columns), f"all/cell={part['cell'][0]}/part.{number}.parquet")
     write("", "all/_SUCCESS")
     write("unfinished", "all/.part.12.parquet")
+    write("x,y,rsrp", "all/more.csv")
     expected = read_inputs(save(whole))
     assert_same(read_inputs(tmp_path / "all"), expected)
     assert_same(in_turn(tmp_path / "all"), expected)
+    assert "only its Parquet files are read, and not more.csv\n" in caplog.text
 
     write("", "all/cell=c/part.12.parquet")
     with pytest.raises(InputError, match=r"part\.12\.parquet: the Parquet file is damaged"):

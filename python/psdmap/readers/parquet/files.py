@@ -1,5 +1,6 @@
 """The files of a Parquet survey, and their rows as Arrow tables."""
 
+import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ _SUFFIXES = (".parquet", ".parq", ".pq")
 _BATCH_FIELDS = 1 << 19
 _PART_ROWS = 500_000
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -146,24 +148,36 @@ def _sources(file: InputFile) -> list[tuple[str, str | bytes, tuple[tuple[str, s
     """Each file's name, `Part.source` and keys."""
     path = Path(file.path).expanduser()
     if os.path.isdir(path):
-        found = []
-        for own in sorted((each.relative_to(path) for each in path.rglob("*")), key=_in_order):
-            if _is_part_file(path, own):
-                pairs = (unquote(name).partition("=") for name in own.parts[:-1])
-                keys = tuple((k, "" if v == _NO_KEY else v) for k, sign, v in pairs if sign)
-                found.append((str(Path(file.path) / own), os.path.realpath(path / own), keys))
-        return list(found)
+        return [
+            (str(Path(file.path) / own), os.path.realpath(path / own), _keys_of(own))
+            for own in _part_files(path, file.path)
+        ]
     # Looking into a pipe would use up its first bytes.
     if os.path.isfile(path) and _starts_as_parquet(file.path):
         return [(file.path, os.path.realpath(path), ())]
     return [(file.path, file.loaded.content, ())] if file.loaded.is_parquet else []
 
 
-def _is_part_file(folder: Path, own: Path) -> bool:
-    """Names that start with . or _ are a writer's markers, checksums and unfinished files."""
-    if any(name.startswith((".", "_")) for name in own.parts) or not (folder / own).is_file():
-        return False
-    return own.suffix.lower() in _SUFFIXES or (not own.suffix and _starts_as_parquet(folder / own))
+def _part_files(folder: Path, name: str) -> list[Path]:
+    """Their paths within the folder, in order."""
+    found, others = [], []
+    for own in sorted((each.relative_to(folder) for each in folder.rglob("*")), key=_in_order):
+        # Such names are those of a writer's markers, checksums and unfinished files.
+        if any(part.startswith((".", "_")) for part in own.parts) or not (folder / own).is_file():
+            continue
+        suffix = own.suffix.lower()
+        if suffix in _SUFFIXES or (not suffix and _starts_as_parquet(folder / own)):
+            found.append(own)
+        else:
+            others.append(own)
+    if found and others:
+        _log.warning("%s: only its Parquet files are read, and not %s", name, shown_list(others, 3))
+    return found
+
+
+def _keys_of(path: Path) -> tuple[tuple[str, str], ...]:
+    pairs = (unquote(name).partition("=") for name in path.parts[:-1])
+    return tuple((key, "" if value == _NO_KEY else value) for key, sign, value in pairs if sign)
 
 
 def _starts_as_parquet(path: str | Path) -> bool:

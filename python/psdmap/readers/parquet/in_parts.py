@@ -12,6 +12,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ from ..formats.row_filter import keep_rows_where
 from ..options import ReadOptions
 from ..row_log import RowLog
 from ..tables.table import Table
-from .files import ParquetSurvey, Part, joined, pyarrow
+from .files import ParquetSurvey, Part, joined, pyarrow, reading
 from .rows import has_lists, table_of_rows
 from .sieve import Sieve
 
@@ -73,6 +74,10 @@ def read_in_parts(survey: ParquetSurvey, options: ReadOptions, progress: Progres
         most = _most_in_a_patch(np.array(list(counts.values())), sieve.max_rows)
         chances = {patch: most / count for patch, count in counts.items() if count > most}
         table = _table(survey.name, options, each_part("reading", _choose, sieve, chances))
+    if sieve.key and options.channels and "channel" not in options.columns:
+        # Without the other channels' rows, the levels may no longer show which column names them.
+        key = "+".join(table.header.names[column] for column in sieve.key)
+        table.header = replace(table.header, chosen={**table.header.chosen, "channel": key})
     if chances:
         table.row_log.note(
             f"its {counts.total():,} usable rows are too many to hold, so {len(table):,} were "
@@ -144,7 +149,8 @@ def _rows(name: str, options: ReadOptions, part: Part, choose: Callable[[Table],
     found = _Rows([], [], RowLog(name, "row", is_quiet=True))
     for rows, table in _batches(name, options, part):
         if len(chosen := choose(table)):
-            found.tables.append(rows.take(chosen))
+            with reading(part.name):
+                found.tables.append(rows.take(chosen))
             found.numbers.append(table.row_log.lines[chosen])
         found.row_log.add(table.row_log)
     return found

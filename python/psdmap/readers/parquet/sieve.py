@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -21,7 +22,18 @@ from ..tables.table import Table
 _MAX_READINGS = 2_000_000
 _MAX_ENTRIES = 20_000_000  # Both of rows times columns, and of readings times channels.
 _PATCHES_ACROSS = 64
+_VISIT_S = 300
 _MAX_REPEATED_SHARE = 0.1  # If more rows repeat a scan's channel, the scans are long stops.
+
+
+class Unit(Enum):
+    """The rows that thinning must not part."""
+
+    ROW = auto()
+    SCAN = auto()  # One receiver's, at one place and time.
+    # The same over some minutes, as a scan's rows may differ in time. Where a missing row would
+    # lower the strongest level, or count as not heard, this is the only safe one.
+    VISIT = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +45,7 @@ class Sieve:
     Attributes:
         max_rows: How many the client can hold.
         chosen: The columns that were given a role.
-        in_scans: Whether a scan has several rows, which must stay together.
+        unit: What is kept or left out as one.
         middle, spread: (d,) of the ground; None if the rows have no positions of their own.
         stations: The sensors that stand still, whose positions are for the fit to judge.
         key: The columns that name a row's channel, if any do.
@@ -42,7 +54,7 @@ class Sieve:
 
     max_rows: int
     chosen: Mapping[str, str]
-    in_scans: bool = False
+    unit: Unit = Unit.ROW
     middle: Array | None = None
     spread: Array | None = None
     stations: frozenset[str] = field(default_factory=frozenset)
@@ -57,7 +69,7 @@ class Sieve:
         # Until the layout is known, any column may be a level.
         sieve = cls(_max_rows(columns, columns, columns), survey.table.header.chosen)
         if (places := survey.places()) is None:
-            return replace(sieve, in_scans=bool(sample.time_columns()))
+            return replace(sieve, unit=Unit.VISIT if _needs_whole_scans(sample) else Unit.SCAN)
         sensor, names = survey.sensors()
         stations = np.unique(sensor[rows_of_stations(places, sensor, survey.row_log)])
         survey.drop_bad_places(places)
@@ -87,10 +99,13 @@ class Sieve:
             patch, keys = steps[:, 0] * (1 << 32) + steps[:, -1], list(ground.T)
         if table.options.not_heard is None:  # Otherwise a row without a level says something.
             self._drop_unread(table)
-        if not self.in_scans:
+        if self.unit is Unit.SCAN:
+            keys += map(table.fingerprints, table.time_columns())
+        elif self.unit is Unit.VISIT and (seconds := _seconds(table)) is not None:
+            keys.append(np.nan_to_num(seconds // _VISIT_S))
+        if self.unit is Unit.ROW or not keys:
             return patch, _lots([table.row_log.lines])
-        columns = [*table.time_columns(), *table.label_columns("sensor")[:1]]
-        return patch, _lots([*keys, *map(table.fingerprints, columns)])
+        return patch, _lots([*keys, *map(table.fingerprints, table.label_columns("sensor")[:1])])
 
     def _with_layout(self, survey: SurveyTable, ground: Places) -> "Sieve":
         survey.settle(ground)
@@ -98,18 +113,19 @@ class Sieve:
         columns = range(len(table.header.names))
         unseen = [k for k in columns if not any(block.strip() for block in table.blocks(k))]
         levels = (*layout.levels.values(), *layout.other_levels, *unseen)
-        channels, readings = len(layout.levels), len(layout.levels)
+        channels, readings, unit = len(layout.levels), len(layout.levels), Unit.ROW
         if layout.key:
             channels = len(table.options.channels or survey.labels.names[:ALL_CHANNELS_UP_TO])
             heard = np.column_stack([survey.scan_keys(ground), survey.labels.codes])
             heard = heard[survey.row_log.kept]
-            in_scans = len(distinct_rows(heard)[1]) > (1 - _MAX_REPEATED_SHARE) * len(heard)
+            if len(distinct_rows(heard)[1]) > (1 - _MAX_REPEATED_SHARE) * len(heard):
+                unit = Unit.SCAN
             if table.options.not_heard is not None:
                 readings = channels
-        else:
-            in_scans = table.options.strongest and bool(table.time_columns())
+        if _needs_whole_scans(table) if layout.key else table.options.strongest and channels == 1:
+            unit = Unit.VISIT
         max_rows = _max_rows(len(columns), readings, channels)
-        return replace(self, max_rows=max_rows, in_scans=in_scans, key=layout.key, levels=levels)
+        return replace(self, max_rows=max_rows, unit=unit, key=layout.key, levels=levels)
 
     def _ground(self, table: Table) -> Array:
         """(rows, 1 or 2) coordinates. Rows without any are dropped, and get the middle's."""
@@ -137,6 +153,18 @@ class Sieve:
             read = map(LevelReader(table, options.missing).levels, self.levels)
             is_empty = [np.isnan(own.level_db) & ~own.garbled for own in read]
             row_log.drop(np.all(is_empty, axis=0), "no level")
+
+
+def _needs_whole_scans(table: Table) -> bool:
+    return table.options.strongest or table.options.not_heard is not None
+
+
+def _seconds(table: Table) -> Array | None:
+    """The rows' times. What is wrong with them is for the client to say."""
+    notes = list(table.row_log.notes)
+    times = table.times(required=False)
+    table.row_log.notes = notes
+    return None if times is None else times.seconds
 
 
 def _max_rows(columns: int, readings_a_row: int, channels: int) -> int:
