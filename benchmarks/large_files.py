@@ -7,17 +7,19 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 from gnuradio import psdmap
-from gnuradio.psdmap.core.units import Array, to_db
-from log_speed import _peak_bytes as peak_bytes
+from gnuradio.psdmap.core.units import Array
+from log_speed import _peak_bytes, _truth_db
+from scipy.ndimage import map_coordinates
 from tables import head, row
 
 _FRAME = psdmap.GeoFrame(48.0, 11.0)
-_SIDE_M = 10_000
+_SIDE_M, _LATTICE_M = 10_000, 20
 _FADING_DB = 3.0
 _GROUP_ROWS = 500_000
 
@@ -45,13 +47,19 @@ def run(rows: int = 10_000_000) -> None:
             row("Parquet, two workers", *_alone(parquet, cluster.scheduler_address))
 
 
+@cache
+def _lattice_db() -> Array:
+    """The truth is interpolated from these, as the scene itself takes minutes for so many rows."""
+    side = np.arange(0, _SIDE_M + _LATTICE_M, _LATTICE_M)
+    places = np.stack(np.meshgrid(side, side, indexing="ij"), axis=-1)
+    return _truth_db(places.reshape(-1, 2)).reshape(len(side), len(side))
+
+
 def _readings(count: int, seed: int) -> tuple[Array, Array, Array]:
     """Random places in degrees, their true levels, and readings of those."""
     random = np.random.RandomState(seed)
     places = random.uniform(0, _SIDE_M, (count, 2))
-    plan = psdmap.BandPlan((psdmap.Channel("a", 1e9, 1e6),))
-    scene = psdmap.Scene(plan, size_m=(_SIDE_M, _SIDE_M), shadowing_db=6, shadowing_m=200)
-    truth_db = to_db(scene.power(places)[:, 0])
+    truth_db = map_coordinates(_lattice_db(), places.T / _LATTICE_M, order=1)
     return _FRAME.to_latlon(places), truth_db, random.normal(truth_db, _FADING_DB)
 
 
@@ -59,13 +67,10 @@ def _write(parquet: Path, csv: Path, rows: int) -> None:
     import pyarrow.csv
     import pyarrow.parquet
 
-    groups = []
-    for first in range(0, rows, _GROUP_ROWS):
-        latlon, _, level_db = _readings(min(_GROUP_ROWS, rows - first), seed=1 + first)
-        time_s = 1_714_557_600 + first + np.arange(len(level_db))
-        columns = [time_s.astype("datetime64[s]"), *latlon.round(7).T, level_db.round(2)]
-        groups.append(pyarrow.table(columns, ["time", "lat", "lon", "rssi"]))
-    table = pyarrow.concat_tables(groups)
+    latlon, _, level_db = _readings(rows, seed=1)
+    times = np.datetime64("2024-05-01T10:00:00") + np.arange(rows)
+    columns = [times, *latlon.round(7).T, level_db.round(2)]
+    table = pyarrow.table(columns, ["time", "lat", "lon", "rssi"])
     pyarrow.parquet.write_table(table, parquet, _GROUP_ROWS)
     pyarrow.csv.write_csv(table, csv)
 
@@ -91,7 +96,7 @@ def _figures(path: Path, scheduler: str | None) -> list[str]:
 
 
 def _gigabytes() -> str:
-    return f"{peak_bytes() / 1e9:.2f}"
+    return f"{_peak_bytes() / 1e9:.2f}"
 
 
 if __name__ == "__main__":
