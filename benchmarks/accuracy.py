@@ -37,9 +37,7 @@ def _rows(survey: str, sites: int, blocked: bool, inputs: dict) -> None:
         for split in splits:
             data, at = measure(split), split.held_out
             radio_map = psdmap.fit(data, validation_folds=0)
-            std_db, level_db = radio_map.std_db(at)[:, :4], radio_map.power_db(at)
-            inside = np.abs(split.errors_db(level_db)) <= 1.6449 * std_db
-            scores.append((split.rms_db(level_db), inside.mean()))
+            scores.append(split.score(radio_map))
             if len(svm) < _SVM_SEEDS:
                 linear = psdmap.fit(data, method="svm", validation_folds=0).power_db(at)
                 # A power of zero or less has no level, so it counts as the weakest one read.

@@ -6,6 +6,9 @@ from importlib import import_module
 NAMES = (
     "accuracy",
     "siting",
+    "ground",
+    "transmitters",
+    "masts",
     "real_signals",
     "dither",
     "activity",

@@ -1,16 +1,15 @@
 """Locating transmitters, and choosing where to measure, beside the simple ways to do each."""
 
-import csv
 from dataclasses import replace
 
 import numpy as np
 from gnuradio import psdmap
 from gnuradio.psdmap.core.units import Array, from_db
-from surveys import Split, data_file, load
+from scenes import is_inside
+from surveys import Split, load, transmitters_of
 from tables import head, row
 
 _FIRST_SITES, _ROUNDS, _SITES_A_ROUND = 30, 4, 10
-_CHI_SQUARED_90 = 4.605
 
 
 def run() -> None:
@@ -26,21 +25,20 @@ def run() -> None:
 
 def _locate(sites: int, seeds: int) -> None:
     survey = load("POWDER")
-    with open(data_file("powder/stations.csv")) as file:
-        known = {r["name"]: (float(r["lat"]), float(r["lon"])) for r in csv.DictReader(file)}
+    stations = survey.frame.to_metres(transmitters_of("POWDER"))
     names, errors, held = survey.bandplan.names, [], []
     for seed in range(seeds):
         rows = np.random.RandomState(seed).permutation(len(survey.positions))[:sites]
         places, levels = survey.positions[rows], survey.power_db[rows]
         data = psdmap.Measurements.from_survey(places, levels, names)
         for name, source in psdmap.fit(data, validation_folds=0).transmitters().items():
-            own, truth = levels[:, names.index(name)], survey.frame.to_metres(known[name])[0]
+            own, truth = levels[:, names.index(name)], stations[names.index(name)]
             centroid = np.average(places, axis=0, weights=from_db(own))
             misses = np.array([source["position"], places[np.argmax(own)], centroid]) - truth
             errors.append(np.linalg.norm(misses, axis=1))
-            held.append(misses[0] @ np.linalg.solve(source["covariance_m2"], misses[0]))
+            held.append(is_inside(source, truth))
     figures = (f"{np.median(e):.0f} ({np.mean(e):.0f})" for e in np.transpose(errors))
-    inside = np.mean(np.array(held) < _CHI_SQUARED_90)
+    inside = np.mean(held)
     row(sites, f"{len(errors)} of {seeds * len(names)}", *figures, f"{inside:.0%}")
 
 

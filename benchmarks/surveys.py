@@ -1,5 +1,6 @@
 """The real surveys, split into sites and held-out points, and what sensors would report there."""
 
+import csv
 import os
 from dataclasses import dataclass
 from functools import cache
@@ -39,6 +40,15 @@ def load(name: str) -> psdmap.SurveyScene:
     return psdmap.SurveyScene(data_file(path), channels=channels)
 
 
+def transmitters_of(name: str) -> Array:
+    """(channels, 2): POWDER's stations in degrees, or the apartment's anchors in metres."""
+    if name != "POWDER":
+        return np.loadtxt(data_file("ble-flat/anchors.csv"), delimiter=",", skiprows=1)[:, 1:3]
+    with open(data_file("powder/stations.csv")) as file:
+        known = {r["name"]: (float(r["lat"]), float(r["lon"])) for r in csv.DictReader(file)}
+    return np.array([known[channel] for channel in load(name).bandplan.names])
+
+
 @dataclass(frozen=True)
 class Split:
     """Random sites and channels of a survey, and the points that score a map of them."""
@@ -47,6 +57,7 @@ class Split:
     levels_db: Array
     held_out: Array
     truth_db: Array
+    columns: Array | None = None  # Which of the survey's channels these are.
 
     @classmethod
     def of(
@@ -54,14 +65,16 @@ class Split:
     ) -> "Split":
         """With `blocked`, a fifth of the ground is held out whole, and has no site."""
         survey, random = load(name), np.random.RandomState(seed)
-        levels = survey.power_db[:, random.permutation(survey.power_db.shape[1])[:channels]]
+        columns = random.permutation(survey.power_db.shape[1])[:channels]
+        levels = survey.power_db[:, columns]
         order = random.permutation(len(levels))
         chosen, rest = np.split(order, [sites])
         if blocked:
             hidden = block_folds(survey.positions[:, :2], 5)[order] == seed % 5
             chosen, rest = order[~hidden][:sites], order[hidden]
         rest = rest[:_MOST_HELD_OUT]
-        return cls(survey.positions[chosen], levels[chosen], survey.positions[rest], levels[rest])
+        places = survey.positions
+        return cls(places[chosen], levels[chosen], places[rest], levels[rest], columns)
 
     def exact(self) -> psdmap.Measurements:
         names = [f"c{k}" for k in range(self.levels_db.shape[1])]
@@ -92,6 +105,12 @@ class Split:
 
     def errors_db(self, predicted_db: Array) -> Array:
         return predicted_db[:, : self.truth_db.shape[1]] - self.truth_db
+
+    def score(self, radio_map: psdmap.RadioMap) -> tuple[float, float]:
+        """The RMS error in dB, and the share of the points that its 90% interval holds."""
+        std_db = radio_map.std_db(self.held_out)[:, : self.truth_db.shape[1]]
+        level_db = radio_map.power_db(self.held_out)
+        return self.rms_db(level_db), np.mean(np.abs(self.errors_db(level_db)) <= 1.6449 * std_db)
 
     def rms_db(self, predicted_db: Array) -> float:
         return float(np.sqrt(np.mean(self.errors_db(predicted_db) ** 2)))

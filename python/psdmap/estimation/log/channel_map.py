@@ -49,18 +49,19 @@ class ChannelMap:
         Beside a reading it always is, even if that is only a bound. `variance` is that of
         `predict` there, if the caller has it.
         """
-        is_near = within_reach(self.kriging.points, positions, self.reach_m)
         if not self.knows_areas:
-            return is_near
+            return within_reach(self.kriging.points, positions, self.reach_m)
         is_known = within_areas(self._areas, positions)
-        is_beyond = is_known & ~is_near
-        if is_beyond.any():
-            if variance is None:
-                variance = self.predict(positions[is_beyond], with_variance=True).variance
-            else:
-                variance = variance[is_beyond]
-            is_known[is_beyond] = variance < GP.max_known_std_db**2
-        return is_known
+        is_unsure = is_known.copy()
+        if variance is not None:
+            is_unsure &= ~(variance < GP.max_known_std_db**2)
+        is_unsure[is_unsure] = ~within_reach(
+            self.kriging.points, positions[is_unsure], self.reach_m
+        )
+        if variance is None and is_unsure.any():
+            own = self.predict(positions[is_unsure], with_variance=True).variance
+            is_unsure[is_unsure] = ~(own < GP.max_known_std_db**2)
+        return is_known & ~is_unsure
 
     @cached_property
     def _areas(self) -> list[Area]:
