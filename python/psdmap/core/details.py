@@ -34,6 +34,7 @@ class _Antenna(TypedDict, total=False):
     azimuth_deg: float
     azimuth_std_deg: float
     beamwidth_deg: float
+    sector_chance: float
 
 
 class TransmitterEntry(Position, _Antenna):

@@ -69,7 +69,8 @@ def _transmitter_entry(
         "known": transmitter.is_known,
     }
     if sector := transmitter.sector:
-        entry["azimuth_deg"], entry["azimuth_std_deg"], entry["beamwidth_deg"] = sector
+        entry["azimuth_deg"], entry["azimuth_std_deg"], entry["beamwidth_deg"] = sector[:3]
+        entry["sector_chance"] = sector.chance
     return entry
 
 

@@ -26,11 +26,12 @@ class Trend(Protocol):
 
 
 class Sector(NamedTuple):
-    """A sector antenna's beam. The azimuth is clockwise from the y axis."""
+    """A sector antenna's beam, and the chance that it is one. The azimuth is clockwise from the y axis."""
 
     azimuth_deg: float
     azimuth_std_deg: float
     beamwidth_deg: float
+    chance: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

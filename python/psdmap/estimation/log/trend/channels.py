@@ -13,14 +13,15 @@ from ..gp.trend import TrendContext, TrendFit, TrendModel
 from ..gp.variance_scaling import VarianceScaling
 from ..gp.workers import MapFunction
 from ..priors import SUMMARY
-from ..subsample import farthest_point_sample, low_discrepancy_indices
-from .areas import Areas, AreasModel, gaps_to_boxes_m
+from ..subsample import low_discrepancy_indices
+from .areas import Areas, AreasModel
 from .evidence import Evidence
 from .ground import Ground
 from .losses import SharedLosses
 from .offers import Standing, offers_to
-from .priors import AREAS, PATH_LOSS, SEARCH
+from .priors import AREAS, SEARCH
 from .propagation import PropagationModel
+from .sample import trend_rows
 from .shared_mast import FollowerModel, Offer
 
 # A trend is inferred again only if a hyperparameter's logarithm has moved by this much, or a level.
@@ -53,6 +54,19 @@ class _Channel:
     def is_plain(self) -> bool:
         """Whether its trend is still that of one round transmitter or none."""
         return not self.follower and isinstance(self.own, PropagationModel) and self.own.is_plain
+
+    @property
+    def gains_by_another_search(self) -> bool:
+        own = self.own
+        models = (own.whole, *own.parts) if isinstance(own, AreasModel) else (own,)
+        return any(isinstance(m, PropagationModel) and m.gains_by_another_search for m in models)
+
+    def stand(self, kriging: Kriging) -> Standing:
+        """A follower leads with the map that it had alone, or its own readings would come back."""
+        if not self.follower or not self.standing:
+            likely = (t for t in self.fit.transmitters if t.chance > SUMMARY.min_transmitter_chance)
+            self.standing = Standing(kriging, tuple(likely), self.context.known)
+        return self.standing
 
 
 class ChannelTrends:
@@ -112,13 +126,11 @@ class ChannelTrends:
             wide_blocks: for each channel, the indices of some readings that span the ground.
             map_tasks: works through the channels, each of which takes 10 to 300 ms.
         """
-        samples = self._samples(krigings, wide_blocks)
-        due = [
-            (c, s) for c, s in zip(self._channels, samples, strict=True) if _has_moved(c.sample, s)
-        ]
-        fits = map_tasks(Kriging.infer_trend, [s for _, s in due], [c.model for c, _ in due])
-        for (channel, sample), fit in zip(due, fits, strict=True):
-            channel.fit, channel.sample = fit, sample
+        each = zip(
+            self._channels, self._samples(krigings, wide_blocks, self._channels), strict=True
+        )
+        due = {channel: sample for channel, sample in each if _has_moved(channel.sample, sample)}
+        self._infer(list(due), list(due.values()), map_tasks)
         self._share_losses()
 
     def reconsider(
@@ -131,41 +143,60 @@ class ChannelTrends:
         """Once the loop has settled, look for further transmitters, sectors and shared masts.
 
         Returns:
-            Whether any trend model has changed, so that the loop must go on.
+            Whether a trend has changed so that the loop must go on.
         """
-        self._searches += 1
-        samples = dict(zip(self._channels, self._samples(krigings, wide_blocks), strict=True))
-        for channel, kriging in zip(self._channels, krigings, strict=True):
-            if not channel.follower:
-                listed = [
-                    t for t in channel.fit.transmitters if t.chance > SUMMARY.min_transmitter_chance
-                ]
-                channel.standing = Standing(kriging, tuple(listed), channel.context.known)
-        signals = [c for c in self._channels if _can_search(c.own) and not c.context.is_noise]
-        due = [c for c in signals if self._searches == 1 or not c.is_plain]
-        if self._searches > SEARCH.max_searches or not due:
-            return False
+        while self._searches < SEARCH.max_searches:
+            changed = self._search(krigings, wide_blocks, scalings, map_tasks)
+            is_tiled = dict(zip(self._channels, (each.is_tiled for each in krigings), strict=True))
+            if any(c.follower or c.context.ground or not is_tiled[c] for c in changed):
+                return True
+            # Among so many readings, another transmitter hardly changes the covariance.
+            self._infer(changed, self._samples(krigings, wide_blocks, changed), map_tasks)
+        return False
 
-        standings = {c.name: c.standing for c in signals if c.standing}
-        offers = offers_to({c.name: samples[c] for c in due}, standings, self.extent_m)
-        scaling_of = dict(zip(self._channels, scalings, strict=True))
+    def _search(
+        self,
+        krigings: Sequence[Kriging],
+        wide_blocks: Sequence[Array],
+        scalings: Sequence[VarianceScaling],
+        map_tasks: MapFunction,
+    ) -> list[_Channel]:
+        """Search the channels that may gain by it, and return those whose model has changed."""
+        self._searches += 1
+        standings, scaling_of = {}, dict(zip(self._channels, scalings, strict=True))
+        for channel, kriging in zip(self._channels, krigings, strict=True):
+            if _can_search(channel.own) and not channel.context.is_noise:
+                standings[channel.name] = channel.stand(kriging)
+        signals = [channel for channel in self._channels if channel.name in standings]
+        due = [c for c in signals if self._searches == 1 or c.gains_by_another_search]
+        samples = self._samples(krigings, wide_blocks, due)
+        by_name = {channel.name: sample for channel, sample in zip(due, samples, strict=True)}
+        offers = offers_to(by_name, standings, self.extent_m)
         results = map_tasks(
             _reconsidered,
-            [c.own for c in due],
-            [samples[c] for c in due],
-            [c.fit for c in due],
-            [scaling_of[c] for c in due],
-            [offers[c.name] for c in due],
+            [channel.own for channel in due],
+            samples,
+            [channel.fit for channel in due],
+            [scaling_of[channel] for channel in due],
+            [offers[channel.name] for channel in due],
         )
-        has_changed = False
+        changed = []
         for channel, (own, follower) in zip(due, results, strict=True):
             was_plain = channel.is_plain
             channel.own, channel.follower = own, follower
             if was_plain and channel.is_plain:
-                channel.fit = own.with_its_chance(channel.fit)
+                channel.fit = own.with_its_transmitters(channel.fit)
             else:
-                channel.sample, has_changed = None, True
-        return has_changed
+                channel.sample = None
+                changed.append(channel)
+        return changed
+
+    def _infer(
+        self, channels: Sequence[_Channel], samples: Sequence[Kriging], map_tasks: MapFunction
+    ) -> None:
+        fits = map_tasks(Kriging.infer_trend, samples, [channel.model for channel in channels])
+        for channel, sample, fit in zip(channels, samples, fits, strict=True):
+            channel.fit, channel.sample = fit, sample
 
     def _share_losses(self) -> None:
         if self.losses is None:
@@ -179,29 +210,15 @@ class ChannelTrends:
             if self.losses.differs_from(before):
                 channel.sample = None
 
-    def _samples(self, krigings: Sequence[Kriging], wide_blocks: Sequence[Array]) -> list[Kriging]:
+    def _samples(
+        self, krigings: Sequence[Kriging], wide_blocks: Sequence[Array], of: Sequence[_Channel]
+    ) -> list[Kriging]:
+        wanted = set(of)
         return [
-            kriging.take(self._rows_for_trend(kriging, rows, channel.fit))
+            kriging.take(trend_rows(kriging, rows, channel.fit, self._areas))
             for kriging, rows, channel in zip(krigings, wide_blocks, self._channels, strict=True)
+            if channel in wanted
         ]
-
-    def _rows_for_trend(self, kriging: Kriging, wide_block: Array, fit: TrendFit) -> Array:
-        """The block that spans the ground and, in a tiled channel, more near the transmitters."""
-        if not kriging.is_tiled:
-            return wide_block
-        some = low_discrepancy_indices(len(kriging.points), AREAS.max_sites)
-        points, rows = kriging.points[some], [wide_block]
-        if areas := self._areas:
-            area = np.argmin(gaps_to_boxes_m(areas.low, areas.high, points), axis=1)
-            count = min(len(wide_block), AREAS.max_readings // len(np.unique(area)) + 1)
-            own_rows = (np.flatnonzero(area == k) for k in np.unique(area))
-            rows = [some[own[farthest_point_sample(points[own], count)]] for own in own_rows]
-        for transmitter in fit.transmitters:
-            distance_m = np.linalg.norm(points - transmitter.position, axis=1)
-            near = np.argsort(distance_m, kind="stable")[: len(points) // PATH_LOSS.near_one_in]
-            count = int(PATH_LOSS.near_readings / len(fit.transmitters) ** 0.5)
-            rows.append(some[near[farthest_point_sample(points[near], count)]])
-        return np.unique(np.concatenate(rows))
 
 
 def _can_search(model: TrendModel) -> bool:

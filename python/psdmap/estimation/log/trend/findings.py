@@ -6,7 +6,8 @@ import numpy as np
 
 from ....core.details import Details, GroundTermEntry, LeaderEntry
 from ....core.text import listed
-from ..gp.trend import TrendFit
+from ..gp.trend import Transmitter, TrendFit
+from ..priors import SUMMARY
 from .losses import SharedLosses
 
 
@@ -17,6 +18,13 @@ def describe_trends(fits: Mapping[str, TrendFit], losses: SharedLosses | None) -
         for doubt in fit.doubts:
             names_of.setdefault(doubt, []).append(name)
     notes = [doubt.format(listed(names)) for doubt, names in names_of.items()]
+    if names := [
+        name for name, fit in fits.items() if any(map(_has_guessed_beam, fit.transmitters))
+    ]:
+        notes.append(
+            f"The levels of {listed(names)} favour one direction, which is given as the azimuth of a "
+            "sector antenna. A hill, a building or a street would look the same."
+        )
     details: Details = {"notes": notes}
     if leaders := {name: _leader(*fit.follows) for name, fit in fits.items() if fit.follows}:
         details["leaders"] = leaders
@@ -40,6 +48,13 @@ def describe_trends(fits: Mapping[str, TrendFit], losses: SharedLosses | None) -
             for term, loss_db, std_db in each
         }
     return details
+
+
+def _has_guessed_beam(transmitter: Transmitter) -> bool:
+    given = transmitter.given
+    is_told = given is not None and (given.azimuth_deg, given.beamwidth_deg) != (None, None)
+    is_listed = given is not None or transmitter.chance > SUMMARY.min_transmitter_chance
+    return transmitter.sector is not None and is_listed and not is_told
 
 
 def _leader(channel: str, chance: float, share: float) -> LeaderEntry:

@@ -29,11 +29,13 @@ class Hypotheses:
     Attributes:
         flat_weight: of there being no transmitter. With the others, it adds up to 1.
         chance: of there being one at an unknown place, as it is reported.
+        readings: how many were searched.
     """
 
     layouts: tuple[tuple[Candidate, float], ...]
     flat_weight: float
     chance: float
+    readings: int
 
     @property
     def plain_weight(self) -> float:
@@ -42,8 +44,15 @@ class Hypotheses:
 
     @property
     def is_plain(self) -> bool:
-        """Whether that is all."""
-        return all(each.is_plain for each, _ in self.layouts)
+        """Whether that will do for the map, whose shadowing makes up for a slight shortcoming."""
+        if any(each.is_known for each, _ in self.layouts):
+            return False
+        if self.chance < 0.5:
+            return True
+        if self.readings < SEARCH.dense_readings:
+            return self.plain_weight > SEARCH.plain_weight
+        several = sum(weight for each, weight in self.layouts if len(each.sources) > 1)
+        return several < 1 - SEARCH.min_weight
 
 
 def weigh(
@@ -93,21 +102,20 @@ def weigh(
         lift = np.logaddexp(0, log_evidence - plain.bare.score.log_evidence) - np.log(2)
         free[free.index(plain)] = plain.weighed(lift)
     log_odds = logsumexp([-np.inf, *(each.log_weight for each in free)]) - flat
-    return _kept(free + given, flat, float(expit(log_odds + np.log(SEARCH.odds_to_report))))
+    chance = float(expit(log_odds + np.log(SEARCH.odds_to_report)))
+    return Hypotheses(*_kept(free + given, flat), chance, len(sample.points))
 
 
 def _best(candidates: list[Candidate]) -> Candidate:
     return max(candidates, key=lambda each: each.log_weight)
 
 
-def _kept(candidates: list[Candidate], flat_log_weight: float, chance: float) -> Hypotheses:
+def _kept(
+    candidates: list[Candidate], flat_log_weight: float
+) -> tuple[tuple[tuple[Candidate, float], ...], float]:
     candidates = sorted(candidates, key=lambda each: -each.log_weight)
     weights = softmax([flat_log_weight, *(each.log_weight for each in candidates)])
-    is_plain = np.array([True, *(each.is_plain for each in candidates)])
-    is_given = any(each.is_known for each in candidates)
-    if not is_given and (weights[is_plain].sum() > SEARCH.plain_weight or chance < 0.5):
-        weights = np.where(is_plain, np.maximum(weights, 1e-300), 0)
     weights[weights < SEARCH.min_weight * weights.max()] = 0
     flat_weight, *rest = weights / weights.sum()
     layouts = tuple((each, weight) for each, weight in zip(candidates, rest, strict=True) if weight)
-    return Hypotheses(layouts, flat_weight, chance)
+    return layouts, flat_weight

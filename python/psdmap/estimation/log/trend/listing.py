@@ -141,8 +141,9 @@ def merged(versions: Sequence[Transmitter], weights: Sequence[float]) -> Transmi
     shares = np.array(weights) / np.sum(weights)
     best = versions[int(np.argmax(shares))]
     beams = [(share, v.sector) for share, v in zip(shares, versions, strict=True) if v.sector]
-    is_sector = sum(share for share, _ in beams) > SEARCH.min_sector_chance
-    best = replace(best, sector=max(beams)[1] if is_sector else None)
+    chance = float(sum(share for share, _ in beams))
+    is_sector = chance > SEARCH.min_sector_chance
+    best = replace(best, sector=max(beams)[1]._replace(chance=chance) if is_sector else None)
     if best.is_known or len(versions) == 1:
         return best
     positions = np.array([each.position for each in versions])

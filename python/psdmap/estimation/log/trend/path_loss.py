@@ -207,10 +207,19 @@ class _Search:
         self._whitened = self._whitener @ deviations_db
         log_scales = np.log(self._whitener.diagonal())
         self.flat_log_evidence = np.sum(log_scales - (self._whitened**2 + np.log(2 * np.pi)) / 2)
-        pairs = list(itertools.product(PATH_LOSS.near_of_extent, PATH_LOSS.floor_of_extent))
-        shapes, counts = np.unique(pairs, axis=0, return_counts=True)
-        self.near_m, self.floor_m = (shapes * extent_m).T
-        self._log_shape_prior = np.log(counts / counts.sum())
+        floors, counts = np.unique(PATH_LOSS.floor_of_extent, return_counts=True)
+        self._nears, self._floors = np.array(PATH_LOSS.near_of_extent), floors
+        self._log_floor_prior = np.log(counts / counts.sum() / len(self._nears))
+
+    @property
+    def near_m(self) -> Array:
+        """(shapes,)."""
+        return np.repeat(self._nears, len(self._floors)) * self._extent_m
+
+    @property
+    def floor_m(self) -> Array:
+        """(shapes,)."""
+        return np.tile(self._floors, len(self._nears)) * self._extent_m
 
     def at_known_place(self, position: Array) -> _Boxes:
         """One box without a size."""
@@ -230,11 +239,21 @@ class _Search:
         outside_m = np.linalg.norm(centres - np.clip(centres, low, high), axis=1)
         log_prior = -outside_m / (PATH_LOSS.outside_decay_of_extent * self._extent_m)
         boxes = self._scored(centres, sides, log_prior - logsumexp(log_prior))
+        boxes = self._without_hopeless_floors(boxes)
         thirds = _lattice(np.array([-1, 0, 1]) / 3, is_horizontal)
         for _ in range(PATH_LOSS.refinements):
             boxes = self._refined(boxes, thirds)
         # In the order of their places, a stratified sample of the boxes covers the ground.
         return boxes.take(np.lexsort(boxes.centres.T))
+
+    def _without_hopeless_floors(self, boxes: _Boxes) -> _Boxes:
+        """The first grid shows where the floor is, so refinements need not try the others."""
+        best = boxes.log_bayes_factor.reshape(-1, len(self._floors)).max(axis=0)
+        is_kept = best > best.max() - PATH_LOSS.hopeless_log_factor
+        shapes = np.tile(is_kept, len(self._nears))
+        self._floors, self._log_floor_prior = self._floors[is_kept], self._log_floor_prior[is_kept]
+        by_shape = ("log_bayes_factor", "exponent", "exponent_std", "mean_gain_db")
+        return replace(boxes, **{name: getattr(boxes, name)[:, shapes] for name in by_shape})
 
     def _refined(self, boxes: _Boxes, thirds: Array) -> _Boxes:
         """The boxes, with the likeliest ones replaced by their thirds."""
@@ -254,10 +273,10 @@ class _Search:
         extent_m = self._extent_m
         squared = (cdist(centres, self.points, "sqeuclidean") / extent_m**2).astype(np.float32)
         gain_db = _path_gain_db(
-            squared[:, None],
-            near=(self.near_m / extent_m).astype(np.float32)[:, None],
-            floor=(self.floor_m / extent_m).astype(np.float32)[:, None],
-        )
+            squared[:, None, None],
+            near=self._nears.astype(np.float32)[:, None, None],
+            floor=self._floors.astype(np.float32)[:, None],
+        ).reshape(len(centres), -1, len(self.points))
         mean_gain_db = gain_db.mean(axis=2)
         gain_db -= mean_gain_db[:, :, None]
         centred = gain_db.reshape(-1, len(self.points)).T
@@ -276,7 +295,7 @@ class _Search:
             centres=centres,
             sides=sides,
             log_prior=log_prior,
-            log_bayes_factor=log_bayes_factor + self._log_shape_prior,
+            log_bayes_factor=log_bayes_factor + np.tile(self._log_floor_prior, len(self._nears)),
             exponent=natural_mean / precision,
             exponent_std=precision**-0.5,
             mean_gain_db=mean_gain_db.astype(float) - 10 * np.log10(extent_m),
@@ -291,4 +310,5 @@ def _lattice(steps: Array, is_used: Array) -> Array:
 def _path_gain_db(squared_distance: Array, near: Array, floor: Array) -> Array:
     """g(d). The floor adds to the signal as a power would under the exponent 3."""
     softened = squared_distance + near**2
-    return np.log(1 / (softened * np.sqrt(softened)) + floor**-3) * (10 / 3 / math.log(10))
+    power = 1 / (softened * np.sqrt(softened)) + floor**-3
+    return np.multiply(np.log(power, out=power), 10 / 3 / math.log(10), out=power)

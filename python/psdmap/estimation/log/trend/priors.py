@@ -31,6 +31,8 @@ class PathLossPriors:
     boxes_per_side: int = 16
     refinements: int = 4
     boxes_refined: int = 10
+    # Cost: a floor that trails by this much on the first grid is not tried on the finer ones.
+    hopeless_log_factor: float = 12.0
     # Cost: the surfaces that stand for the posterior.
     draws: int = 48
     # Cost: a tiled channel adds this many readings, from the nearest one in so many, around its
@@ -86,16 +88,15 @@ class SearchPriors:
     max_trusted_variance: float = 30.0**2
     # Another transmitter must be the strongest at this many readings, so that no outlier is one.
     min_own_readings: int = 3
-    # The odds that an antenna is a sector: at a place that is estimated, and at a given one.
-    odds_of_sector: float = 1 / 20
-    odds_of_sector_if_known: float = 1 / 3
+    # The odds that an antenna is a sector, if nothing is said of it.
+    odds_of_sector: float = 1 / 3
     # The odds that the levels fall off from the given places, against any others or none.
     odds_of_known: float = 9.0
     # The odds of a first transmitter, in the `chance` that is reported. Shadowing alone often has
     # a hill that fits one a few times better than none.
     odds_to_report: float = 1 / 10
     # A sector is reported if it is likelier than this.
-    min_sector_chance: float = 0.9
+    min_sector_chance: float = 0.8
     # With fewer readings, no further transmitter or sector is looked for at an unknown place.
     min_readings: int = 20
     # Cost: the most transmitters, and the places and azimuths from which each is looked for.
@@ -104,13 +105,14 @@ class SearchPriors:
     start_azimuths: int = 6
     # Cost: neither is fitted unless a score test of the residuals reaches this.
     min_bump_sigmas: float = 2.8
-    min_beam_log_factor: float = 1.0
-    min_beam_log_factor_if_known: float = 0.0
+    min_beam_log_factor: float = -0.7
     # Cost: how often the loop looks for them; the least weight of a hypothesis, beside the best;
-    # and the weight at which one round transmitter or none is taken to be all.
+    # and the weight at which one round transmitter or none does for the map.
     max_searches: int = 2
     min_weight: float = 0.04
-    plain_weight: float = 0.6
+    plain_weight: float = 0.1
+    # Cost: with this many readings a sector is listed, but does not improve the map enough to pay.
+    dense_readings: int = 250
 
 
 @dataclass(frozen=True)

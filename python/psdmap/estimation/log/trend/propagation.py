@@ -73,11 +73,23 @@ class PropagationModel:
         found = weigh(context, sample, start, self.losses, self.chance_of_use)
         return replace(self, hypotheses=found, scaling=scaling)
 
-    def with_its_chance(self, fit: TrendFit) -> TrendFit:
-        """A plain fit, with the chance of a transmitter that the search has found."""
-        if not self.hypotheses or not fit.transmitter:
+    @property
+    def gains_by_another_search(self) -> bool:
+        """Whether the loop will have learned the ground's losses, or more of several sources."""
+        layouts = self.hypotheses.layouts if self.hypotheses else ()
+        has_several = any(len(each.sources) > 1 for each, _ in layouts[:1])
+        return has_several or bool(layouts and self.context.ground)
+
+    def with_its_transmitters(self, fit: TrendFit) -> TrendFit:
+        """A plain fit, with the transmitters of all the layouts that the search has found."""
+        if not (found := self.hypotheses):
             return fit
-        return replace(fit, transmitters=(replace(fit.transmitter, chance=self.hypotheses.chance),))
+        others = [(each.bare, weight) for each, weight in found.layouts if not each.is_plain]
+        listed = [Weighted(fitted.layout, fitted.mode, weight) for fitted, weight in others]
+        transmitters = transmitters_of(
+            self.context, listed, fit.transmitter, found.plain_weight, found.chance
+        )
+        return replace(fit, transmitters=transmitters)
 
     def log_evidence(self, sample: Kriging, evidence: Evidence) -> float:
         """Of the readings as they are: the best of a flat trend, the grid and the best layout."""
@@ -98,7 +110,9 @@ class PropagationModel:
         """The posterior under each layout. Their weights stay as the last search found them."""
         found, context = self.hypotheses, self.context
         if found is None or self.is_plain:
-            return self.with_its_chance(PathLossModel(context).infer(points, levels_db, covariance))
+            return self.with_its_transmitters(
+                PathLossModel(context).infer(points, levels_db, covariance)
+            )
         plain = None
         if found.plain_weight:
             plain = self._on_the_grid().infer(points, levels_db, covariance)

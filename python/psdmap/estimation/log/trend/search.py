@@ -164,8 +164,7 @@ class LayoutSearch:
         if known and (known.azimuth_deg is not None or known.beamwidth_deg is not None):
             return True
         place = split_parameters(current.bare.mode.theta, 0)[2][k, :2]
-        needed = SEARCH.min_beam_log_factor_if_known if known else SEARCH.min_beam_log_factor
-        return self._residuals(current).beam_log_factor(k, place) > needed
+        return self._residuals(current).beam_log_factor(k, place) > SEARCH.min_beam_log_factor
 
     def _residuals(self, current: Candidate) -> Residuals:
         fitted = current.grounded or current.bare
@@ -319,7 +318,7 @@ def _log_prior_of_beam(source: Source) -> float:
     if known.azimuth_deg is not None:
         is_as_given = is_as_given and (not source.is_sector or source.std[Column.AZIMUTH] < 1)
         return 0.0 if is_as_given else -np.log(SEARCH.odds_of_known) * 2
-    return 0.0 if is_as_given else np.log(SEARCH.odds_of_sector_if_known)
+    return 0.0 if is_as_given else np.log(SEARCH.odds_of_sector)
 
 
 def _viewpoints(fitted: Fitted) -> Iterator[Viewpoint]:
