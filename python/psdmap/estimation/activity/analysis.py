@@ -21,7 +21,7 @@ class Activity:
     @classmethod
     def of(cls, data: Measurements, half_life_s: float | None = None) -> "Activity":
         """With a half-life, recent readings count for more, and the map is of the present."""
-        weight = np.ones(len(data))
+        weight = np.broadcast_to(1.0, len(data))
         if half_life_s and data.time_s is not None and np.isfinite(data.time_s).all():
             age = (data.time_s.max() - data.time_s) / half_life_s
             weight = np.where(age <= POOLING.max_age_half_lives, np.exp2(-age), 0)

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.special import stdtr
 
+from ...core.support import tree_of
 from ...core.units import Array
 from .floor import Floor
 from .series import Series
 
 _NEIGHBOURS = 4
+_POINTS_AT_ONCE = 1 << 16
 _MIN_REPEATS = 5  # A spot with this many readings speaks for itself, if it ever heard the signal.
 _MIN_REPEAT_STD_DB, _MIN_SPATIAL_STD_DB = 2.0, 3.0
 _MAX_REPEAT_STD_DB = 4.0  # Bursts may differ more than this, but the floor is no nearer for it.
@@ -93,14 +94,25 @@ class Expectation:
 def _from_neighbours(points: Array, sources: Array, levels_db: Array) -> tuple[Array, ...]:
     """At each point: the mean level of the nearest other sources, weighted by inverse distance;
     their weighted distance; and the nearest one, with its distance."""
-    count = min(_NEIGHBOURS + 1, len(sources))
-    distance, index = cKDTree(points[sources]).query(points, [*range(1, count + 1)])
-    is_other = sources[index] != np.arange(len(points))[:, None]
+    tree, count = tree_of(points[sources]), min(_NEIGHBOURS + 1, len(sources))
+    found = *np.empty((2, len(points))), np.empty(len(points), int), np.empty(len(points))
+    for start in range(0, len(points), _POINTS_AT_ONCE):
+        own = np.arange(start, min(start + _POINTS_AT_ONCE, len(points)))
+        distance, index = tree.query(points[own], [*range(1, count + 1)])
+        parts = _weighted(own, sources[index], distance, levels_db)
+        for column, part in zip(found, parts, strict=True):
+            column[own] = part
+    return found
+
+
+def _weighted(own: Array, near: Array, distance: Array, levels_db: Array) -> tuple[Array, ...]:
+    """`_from_neighbours` at the points with these indices, given the sources that are `near`."""
+    is_other = near != own[:, None]
     is_other &= np.cumsum(is_other, axis=1) <= _NEIGHBOURS
     weight = is_other / (distance + 0.1 * distance[:, -1:] + 1e-9)
     total = weight.sum(axis=1)
     weight /= np.where(total > 0, total, 1)[:, None]
-    level_db = np.where(total > 0, np.sum(weight * levels_db[sources[index]], axis=1), -np.inf)
-    nearest = sources[index[np.arange(len(points)), is_other.argmax(axis=1)]]
+    level_db = np.where(total > 0, np.sum(weight * levels_db[near], axis=1), -np.inf)
+    nearest = near[np.arange(len(own)), is_other.argmax(axis=1)]
     reach = np.sum(weight * distance, axis=1)
     return level_db, reach, nearest, np.where(is_other, distance, np.inf).min(axis=1)

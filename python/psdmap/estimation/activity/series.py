@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.bandplan import NOISE
 from ...core.measurements import SEVERAL_CHANNELS, Measurements, sole_channel
-from ...core.rows import groups_of
+from ...core.rows import compacted, groups_of, taken
 from ...core.units import Array, to_db
 
 _SHOWN_SIGMAS = 3.0  # An unmixed level that is fewer errors above zero is only an upper bound.
@@ -100,29 +100,33 @@ def series_of(data: Measurements, weight: Array) -> Iterator[tuple[int, Series]]
     mixed_row, mixed_lower, mixed_upper = _unmixed(data, np.flatnonzero(usable & ~is_direct))
 
     sensor = np.zeros(len(data), int) if data.sensor is None else data.sensor
-    sensor = groups_of(sensor)[1]
-    spot = data.site_of_row * (sensor.max() + 1) + sensor
+    sensor = compacted(groups_of(sensor)[1])
     is_dated = data.time_s is not None and np.isfinite(data.time_s).all()
-    time_s = data.time_s if data.time_s is not None and is_dated else np.full(len(data), np.nan)
-    for m in np.flatnonzero(is_signal):
+    time_s = (
+        data.time_s if data.time_s is not None and is_dated else np.broadcast_to(np.nan, len(data))
+    )
+
+    def of_channel(m: int) -> Series:
         direct, seen = np.flatnonzero(is_direct & (sole == m)), np.isfinite(mixed_upper[:, m])
         row = np.concatenate([direct, mixed_row[seen]])
         lower = np.concatenate([data.lower[direct] / data.phi[direct, m], mixed_lower[seen, m]])
         upper = np.concatenate([data.upper[direct] / data.phi[direct, m], mixed_upper[seen, m]])
         order = np.lexsort((row, np.nan_to_num(time_s[row])))
         row = row[order]
-        series = Series(
+        return Series(
             row=row,
             is_unmixed=order >= len(direct),
             points=data.positions[row],
-            sensor=sensor[row],
-            spot=spot[row],
-            time_s=time_s[row],
+            sensor=taken(sensor, row),
+            spot=data.site_of_row[row] * (sensor.max() + 1) + sensor[row],
+            time_s=taken(time_s, row),
             lower_db=to_db(np.maximum(lower[order], 0)),
             upper_db=to_db(upper[order]),
-            weight=weight[row],
+            weight=compacted(weight[row]),
         )
-        if len(series):
+
+    for m in np.flatnonzero(is_signal):
+        if len(series := of_channel(m)):
             yield int(m), series
 
 
