@@ -57,11 +57,11 @@ def chain(kind: str, count: int) -> None:
         return result
 
     first, seconds = fitted(count)
-    whole_s, refit_s, fallbacks, pairs = [seconds], [], 0, []
+    whole_s, refit_s, fallbacks, pairs = [seconds], [], [], []
     for number in range(1, REFITS + 1):
         quick, seconds = fitted(count + number * step)
         refit_s.append(seconds)
-        fallbacks += updater._fitter.why_whole is not None
+        fallbacks += filter(None, [updater._fitter.why_whole])
         if number in (1, REFITS):
             whole, seconds = fitted_whole(count + number * step)
             whole_s.append(seconds)
@@ -72,7 +72,8 @@ def chain(kind: str, count: int) -> None:
     far = _PLACES[news.query(_PLACES)[0] > _FAR_M]
     whole, refit = np.median(whole_s), np.median(refit_s)
     row(
-        *(f"`{kind}`", f"{whole:.1f}", f"{refit:.2f}", f"{whole / refit:.1f}", fallbacks),
+        *(f"`{kind}`", f"{whole:.1f}", f"{refit:.2f}", f"{whole / refit:.1f}"),
+        f"{len(fallbacks)}: {'; '.join(dict.fromkeys(fallbacks))}" if fallbacks else 0,
         *(difference(*pair) for pair in pairs),
         *(difference(first, pairs[0][1], far), f"{folder_s:.1f}"),
     )

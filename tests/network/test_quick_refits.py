@@ -145,6 +145,22 @@ def test_changes_too_small_for_one_refit_do_not_add_up(live):
         refit(live, replace(survey(OLD), phi=np.full((OLD, 1), 1.03)))
 
 
+def test_tracks_that_first_meet_call_for_a_whole_fit():
+    def two_cars(count):
+        """Each has kept to its own side, until the first crosses to where the second has been."""
+        data = survey(OLD).take(np.abs(PLACES[:OLD, 0] - 500) > 40)
+        sensor = (data.positions[:, 0] > 500).astype(int)
+        rows = np.append(np.arange(len(data)), np.flatnonzero(sensor)[:count])
+        data, is_new = data.take(rows), np.arange(len(rows)) >= len(data)
+        positions, sensor = data.positions + is_new[:, None], sensor[rows] * ~is_new
+        return replace(data, positions=positions, sensor=sensor, time_s=None)
+
+    live, first = started(two_cars(0))
+    assert not first.details["gain_offsets"]
+    with pytest.raises(WholeFitDue, match="tracks meet"):
+        refit(live, two_cars(6))
+
+
 def test_a_gain_that_slips_a_little_is_not_followed_for_long(live):
     with pytest.raises(WholeFitDue, match="gain"):
         for count in range(OLD + 3, OLD + 90, 3):

@@ -12,9 +12,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...core.rows import distinct_rows, groups_of
+from ...core.support import spacing_of
 from ...core.units import Array
 from .series import Series
 
@@ -111,7 +111,7 @@ def _cells(series: Series) -> Array:
     if len(points) < 2:
         return series.spot_index
     gaps = np.linalg.norm(np.diff(series.points[series.by_sensor], axis=0), axis=1)
-    nearest = np.median(cKDTree(points).query(points, 2)[0][:, 1])
+    nearest = spacing_of(points)
     size = _PLACE_SIZE * np.clip(np.median(gaps), nearest, _PLACE_SIZE * nearest)
     keys = np.column_stack([np.floor(series.points / size), series.sensor])
     return groups_of(*keys.T)[1]

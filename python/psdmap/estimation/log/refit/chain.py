@@ -74,9 +74,6 @@ class RefitChain:
 
         observations = HeldObservations(pooled, readings, model, earlier, match, evidence.weight)
         loop = RefitLoop(pooled, observations, model, earlier, match)
-        have_gains = np.array_equal(loop.gains.offsets.is_estimated, earlier.gains.is_estimated)
-        if not (have_gains and np.array_equal(loop.gains.in_same_group, earlier.in_same_group)):
-            raise WholeFitDue("other sensors' tracks meet")
         fit = loop.run(progress)
         _check_verdicts(fit, earlier, match)
         _check_peaks(fit, is_new)

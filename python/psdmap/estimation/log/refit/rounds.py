@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ....core.units import Array, Progress
-from ..faults.gains import GainEstimator, GainOffsets
+from ..faults.gains import GainOffsets
 from ..gaussian import Moments
 from ..gp.kriging import Kriging
 from ..model import LogModel
@@ -14,8 +14,9 @@ from ..observations.pooled import PooledObservations
 from ..priors import LOOP
 from ..reading_steps import ReadingSteps
 from ..result import LogFit
+from ..rules import Rule
 from .held import HeldObservations
-from .limits import REFIT
+from .limits import REFIT, WholeFitDue
 from .matching import NO_MATCH, carried
 
 
@@ -25,8 +26,8 @@ class RefitLoop(ReadingSteps):
     Args:
         match: (readings,), each one's index in `earlier`, or `NO_MATCH` for a new one.
 
-    Attributes:
-        gains: knows which sensors meet by now. It has estimated nothing.
+    Raises:
+        WholeFitDue: other gains can be estimated by now.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class RefitLoop(ReadingSteps):
         match: Array,
     ) -> None:
         super().__init__(observations, model.screen(pooled, observations.plain, model.rules))
-        self.gains: GainEstimator = self._gain_estimator(pooled, model.rules)
+        self._check_meetings(pooled, model.rules, earlier)
         self._pooled, self._earlier, self._match = pooled, earlier, match
         self._is_new = match == NO_MATCH
         self._scalings = [channel.scaling for channel in earlier.channels]
@@ -86,6 +87,15 @@ class RefitLoop(ReadingSteps):
             factor = self._scalings[m].factor(old.mean)
             variance[rows][is_new] = (old.variance + kriging.covariance.fading) * factor
         return Moments(error_db[self._is_new], (variance + self._noise_variance())[self._is_new])
+
+    def _check_meetings(self, pooled: PooledObservations, rules: Rule, earlier: LogFit) -> None:
+        had_gain = earlier.gains.is_estimated
+        if had_gain.all() and earlier.in_same_group.all():
+            return
+        now = self._gain_estimator(pooled, rules)
+        is_alike = np.array_equal(now.offsets.is_estimated, had_gain)
+        if not (is_alike and np.array_equal(now.in_same_group, earlier.in_same_group)):
+            raise WholeFitDue("other sensors' tracks meet")
 
     def _predict_left_out(self) -> Moments:
         mean_db, variance = (column[self._match] for column in self._earlier.predicted)
