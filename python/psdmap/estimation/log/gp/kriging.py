@@ -24,7 +24,7 @@ from .workers import MapFunction
 
 # The size of a task: about a tenth of a second.
 _TILES_PER_TASK = 64
-_QUERIES_PER_TASK = 1 << 15
+_QUERIES_PER_TASK = 1 << 13
 _READINGS_PER_TASK = 10_000
 _TREND_POINTS_PER_TASK = 50_000
 
