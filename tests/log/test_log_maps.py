@@ -20,6 +20,7 @@ from ground_kit import (
     stacked,
     survey,
 )
+from mast_kit import sigmas_off
 from scipy.spatial.distance import cdist
 
 
@@ -269,7 +270,7 @@ def test_transmitters_are_located_within_their_uncertainty():
     found = fit(data).transmitters()
     assert set(found) == {"a", "b"}
     for source, truth in zip(found.values(), SOURCES, strict=True):
-        assert np.linalg.norm(source["position"] - truth) < source["std_m"] < 60
+        assert sigmas_off(source, truth) < 2.146 and source["std_m"] < 60  # The 90% ellipse.
 
 
 def test_a_known_transmitter_improves_a_sparse_map():

@@ -15,7 +15,6 @@ A value marked Format is used again when a saved map is opened, so changing it c
 Quadrature nodes, batch sizes and guards against overflow stand beside their code.
 """
 
-import math
 from dataclasses import dataclass
 
 
@@ -207,41 +206,6 @@ class OptimizerSettings:
     # Cost: with such a channel, the search ends at a step that adds less than this to each
     # channel's log likelihood. Derived: p parameters are uncertain by p / 2 in it anyway.
     settled_gain: float = 2.0
-
-
-@dataclass(frozen=True)
-class PathLossPriors:
-    """The trend: path loss from one transmitter."""
-
-    # Physical: 2 in free space, and about 4 in towns.
-    exponent: float = 3.0
-    exponent_std: float = 1.0
-    # Equally likely radii within which the level stops rising, as under a mast.
-    near_of_extent: tuple[float, ...] = (0.005, 0.02, 0.08)
-    # Equally likely distances at which it meets the noise floor; half of the time it never does.
-    floor_of_extent: tuple[float, ...] = (0.1, 0.3, math.inf, math.inf)
-    # The prior odds of path loss against a flat trend. They are even if the place is unknown.
-    odds_if_known: float = 9.0
-    # With fewer readings the trend is flat: if the place is unknown, and if it is known.
-    min_readings: int = 8
-    min_readings_if_known: int = 3
-    # How far beyond the survey's box places are tried, and over what distance their prior falls
-    # by a factor of e there.
-    margin_of_extent: float = 0.5
-    outside_decay_of_extent: float = 0.15
-    # Around a transmitter on unknown ground, the trend is held level within this many times the
-    # distance by which its nearest reading is out of reach.
-    plateau_per_gap: float = 2.0
-    # Cost: the first grid, how often its likeliest boxes are split in three each way, and how many.
-    boxes_per_side: int = 16
-    refinements: int = 4
-    boxes_refined: int = 10
-    # Cost: the surfaces that stand for the posterior.
-    draws: int = 48
-    # Cost: a tiled channel adds this many readings, from the nearest one in so many, around its
-    # transmitter. An even sample has too few where the trend is steepest.
-    near_readings: int = 60
-    near_one_in: int = 10
 
 
 @dataclass(frozen=True)
@@ -437,7 +401,6 @@ EP = EPSettings()
 UNMIXING = UnmixingSettings()
 GP = GPPriors()
 OPTIMIZER = OptimizerSettings()
-PATH_LOSS = PathLossPriors()
 SCALING = ScalingPriors()
 TILING = TilingSettings()
 CELLS = CellSettings()

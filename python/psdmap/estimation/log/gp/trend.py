@@ -26,7 +26,7 @@ class Trend(Protocol):
 
 
 class Sector(NamedTuple):
-    """A sector antenna's beam, and the chance that it is one. The azimuth is clockwise from the y axis."""
+    """A sector antenna's beam, clockwise from the y axis, and the chance that it is one."""
 
     azimuth_deg: float
     azimuth_std_deg: float

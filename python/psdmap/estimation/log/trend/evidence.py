@@ -2,46 +2,55 @@
 
 The loop's covariance was learned beside one trend, and favours it: shadowing that the trend has
 taken up is missing from it, and a transmitter that the trend lacks has swollen it. So each layout
-has its own range, shadowing and fading. For a model that is linear about its mode,
+has its own range and variances; a missing beam or transmitter swells only the long-range one. For a model that is linear about its mode,
 deviations = X z + noise with z ~ N(0, I), the evidence is the density of N(0, X X' + C).
 
 C is sought on a lattice, so that layouts share their Cholesky factors.
 """
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from ....core.support import extent_of
 from ....core.units import Array
+from ..gaussian import Moments
+from ..gp.covariance import Covariance
 from ..gp.kriging import Kriging
 from ..gp.linalg import NotPositiveDefinite, add_to_diagonal
-from ..priors import GP
+from ..priors import FADING, GP, LOCAL_VARIANCE, RANGE, VARIANCE
 
-_STEP = 0.6  # Of the lattice, in the logarithms of the range and of the two variances.
-_PRIOR_STD = 1.5  # Of those logarithms, about the loop's.
+_STEP = 0.6  # Of the lattice, in the logarithms of the range and of the three variances.
 _LOG_TWO_PI = np.log(2 * np.pi)
 _MIN_GAIN = 0.1
-_MOVES = ((0, 1, 0), (0, 0, 1), (1, 0, 0), (1, 1, 0))
+_NONE = 40.0  # A variance whose logarithm is lower by this much is as good as none.
+_AXES = ((0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1), (1, 0, 0, 0))
+_MOVES = (*_AXES, (1, 1, 0, 0))  # A longer range with more variance often fits much the same.
 
 Node = tuple[int, ...]
-"""A point of the lattice: the steps of the range, the shadowing and the fading."""
+"""A point of the lattice: the steps of the range, its variance, the local one, and the fading."""
 
 
 class Score(NamedTuple):
     """A log evidence, and the covariance under which it holds. By default that is the loop's."""
 
     log_evidence: float = np.nan
-    node: Node = (0, 0, 0)
+    node: Node = (0, 0, 0, 0)
 
 
 class Evidence:
     """Scores models of a few hundred readings."""
 
     def __init__(self, sample: Kriging) -> None:
-        self._sample = sample
+        self._sample, covariance = sample, sample.covariance
+        is_local = [parameter is LOCAL_VARIANCE for parameter in covariance.parameters]
+        self._long_range = replace(covariance, theta=covariance.theta - _NONE * np.array(is_local))
         self._shadowing, self._factor = cache(self._shadowing_at), cache(self._factor_at)
+        self._local = covariance.between(sample.points, sample.points) - self._shadowing(0)
+        self._prior = _prior_in_steps(covariance, extent_of(sample.points))
         self._inverse = cache(lambda node: lapack.dtrtri(self._factor(node), lower=True)[0])
 
     def best(self, deviations_db: Array, design: Array | None, guess: Score) -> Score:
@@ -56,7 +65,7 @@ class Evidence:
                         node = trial
         # The true maximum lies between the lattice's points, at the top of a parabola on each axis.
         log_evidence = at(node)
-        for axis in _MOVES[:3]:
+        for axis in _AXES:
             up, down = (at(_moved(node, axis, sign)) - at(node) for sign in (1, -1))
             if max(up, down) < 0:
                 log_evidence += (up - down) ** 2 / (-8 * (up + down))
@@ -70,7 +79,7 @@ class Evidence:
         # The last pivot is then what the design leaves of the deviations' squares, plus 1.
         pivots = np.linalg.cholesky(whitened.T @ whitened + np.eye(columns.shape[1])).diagonal()
         log_det = 2 * (np.log(pivots[:-1]).sum() + np.log(factor.diagonal()).sum())
-        of_prior = sum(step**2 for step in node) * (_STEP / _PRIOR_STD) ** 2
+        of_prior = np.sum((node - self._prior.mean) ** 2 / self._prior.variance)
         return -float(pivots[-1] ** 2 - 1 + log_det + len(factor) * _LOG_TWO_PI + of_prior) / 2
 
     def matrix(self, score: Score) -> Array:
@@ -83,17 +92,20 @@ class Evidence:
 
     def variance(self, score: Score) -> float:
         """Its variance of shadowing and fading."""
-        covariance, factors = self._sample.covariance, np.exp(_STEP * np.array(score.node[1:]))
-        return float(factors @ [covariance.variance, covariance.fading])
+        whole, long_range = self._sample.covariance, self._long_range.variance
+        variances = long_range, whole.variance - long_range, whole.fading
+        return float(np.exp(_STEP * np.array(score.node[1:])) @ variances)
 
     def _shadowing_at(self, range_step: int) -> Array:
         points = self._sample.points * np.exp(-_STEP * range_step)
-        return self._sample.covariance.between(points, points)
+        return self._long_range.between(points, points)
 
     def _matrix(self, node: Node) -> Array:
-        matrix = self._shadowing(node[0]) * np.exp(_STEP * node[1])
+        of_long_range, of_local, of_fading = np.exp(_STEP * np.array(node[1:]))
+        matrix = self._shadowing(node[0]) * of_long_range
+        matrix += self._local * of_local
         matrix += GP.level_variance
-        fading = self._sample.covariance.fading * np.exp(_STEP * node[2])
+        fading = self._sample.covariance.fading * of_fading
         return add_to_diagonal(matrix, fading + self._sample.noise_variance)
 
     def _factor_at(self, node: Node) -> Array:
@@ -101,6 +113,17 @@ class Evidence:
         if failed:
             raise NotPositiveDefinite("a covariance matrix of a search is not positive definite")
         return factor
+
+
+def _prior_in_steps(covariance: Covariance, extent_m: float) -> Moments:
+    """The hyperparameters' own priors, on the lattice. One that it lacks stays where it is."""
+    mean, variance = np.zeros(len(_AXES)), np.ones(len(_AXES))
+    for k, each in enumerate((RANGE, VARIANCE, LOCAL_VARIANCE, FADING)):
+        if each in covariance.parameters:
+            typical = each.typical * (extent_m if each.is_length else 1)
+            mean[k] = (np.log(typical) - covariance.log_value(each)) / _STEP
+            variance[k] = (each.common_std**2 + each.own_std**2) / _STEP**2
+    return Moments(mean, variance)
 
 
 def _moved(node: Node, move: Node, sign: int) -> Node:

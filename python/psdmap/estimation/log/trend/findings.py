@@ -22,8 +22,8 @@ def describe_trends(fits: Mapping[str, TrendFit], losses: SharedLosses | None) -
         name for name, fit in fits.items() if any(map(_has_guessed_beam, fit.transmitters))
     ]:
         notes.append(
-            f"The levels of {listed(names)} favour one direction, which is given as the azimuth of a "
-            "sector antenna. A hill, a building or a street would look the same."
+            f"The levels of {listed(names)} favour one direction, which is given as the azimuth of "
+            "a sector antenna. A hill, a building or a street would look the same."
         )
     details: Details = {"notes": notes}
     if leaders := {name: _leader(*fit.follows) for name, fit in fits.items() if fit.follows}:

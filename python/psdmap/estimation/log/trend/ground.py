@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from .walls import walls_crossed
 
 _HEIGHT_STEP_M = 0.1  # A relief is rounded to this, which makes a saved map small.
 _UNKNOWN_STEPS = -(1 << 20)
+# Where the paths end: all three from a known place, and one from each place of an uncertain one.
+_SIDES = (0, 1, -1, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Viewpoint:
     """From where a transmitter sees the ground.
 
     Attributes:
-        places: (a, 2). Terms are averaged over them, so an uncertain place gets blurred ones.
+        places: (1 or 4, 2). Terms are averaged over them, so an uncertain place gets blurred ones.
         height_m: of the antenna above the ground; None if it is to be learned.
     """
 
@@ -56,19 +59,20 @@ class Ground:
         return cls(relief, walls, surroundings.z_is_altitude)._shared()
 
     @property
+    def has_relief(self) -> bool:
+        """Whether it has more than walls."""
+        return self._relief is not None
+
+    @property
     def terms(self) -> tuple[GroundTerm, ...]:
         """The F terms, in the order of `between`."""
         return (RELIEF_TERMS if self._relief else ()) + (() if self._walls is None else WALL_TERMS)
 
     def between(self, viewpoint: Viewpoint, points: Array) -> Array:
         """(n, H, F) terms on the paths to (n, d) points, for each of H heights of the antenna."""
-
-        def averaged() -> Array:
-            each = [self._from(place, viewpoint.height_m, points) for place in viewpoint.places]
-            return np.mean(each, axis=0)
-
         height_m = np.array([] if viewpoint.height_m is None else [viewpoint.height_m], float)
-        return self._recent.get([viewpoint.places, height_m, points], averaged)
+        work_out = partial(self._between, viewpoint, points)
+        return self._recent.get([viewpoint.places, height_m, points], work_out)
 
     def to_arrays(self) -> dict[str, Array]:
         """As a saved map holds it. Heights are in decimetres, each less its western neighbour."""
@@ -103,22 +107,39 @@ class Ground:
         )
         return digest_of([*grids, *walls, np.array(self._z_is_altitude)])
 
-    def _from(self, place: Array, height_m: float | None, points: Array) -> Array:
+    def _between(self, viewpoint: Viewpoint, points: Array) -> Array:
+        paths = zip(cycle(viewpoint.places), _SIDES[: max(len(viewpoint.places), 3)])
+        each = [self._from(place, viewpoint.height_m, points, side) for place, side in paths]
+        return np.mean(each, axis=0)
+
+    def _from(self, place: Array, height_m: float | None, points: Array, side: int) -> Array:
         parts = []
         if self._profiles:
             heights_m = np.array([height_m])
             if height_m is None:
                 heights_m = self._profiles.clutter_at(place) + np.array(GROUND.heights_m)
-            parts.append(self._profiles.terms(place, heights_m, points))
+            ends = _moved_across(place, points, side * GROUND.side_m)
+            parts.append(self._profiles.terms(place, heights_m, ends))
         if self._walls is not None:
-            crossed = walls_crossed(self._walls, place, points).astype(np.float32)
-            heights = parts[0].shape[1] if parts else 1
-            parts.append(np.tile(crossed[:, None, None], (1, heights, 1)))
+            ends = _moved_across(place, points, side * GROUND.wall_side_m)
+            crossed = walls_crossed(self._walls, place, ends)
+            terms = np.column_stack([crossed, crossed > 0]).astype(np.float32)
+            parts.append(np.tile(terms[:, None], (1, parts[0].shape[1] if parts else 1, 1)))
         return np.concatenate(parts, axis=2)
 
     @cached_property
     def _profiles(self) -> Profiles | None:
         return Profiles(self._relief, self._z_is_altitude) if self._relief else None
+
+
+def _moved_across(place: Array, points: Array, left_m: float) -> Array:
+    """The points, moved across their paths from a place. No path turns by over 14 degrees."""
+    if not left_m:
+        return points
+    along_m = points[:, :2] - place
+    length_m = np.maximum(np.linalg.norm(along_m, axis=1, keepdims=True), 4 * abs(left_m))
+    across_m = along_m[:, ::-1] * [-left_m, left_m] / length_m
+    return np.hstack([points[:, :2] + across_m, points[:, 2:]])
 
 
 def _steps(heights_m: Array) -> Array:

@@ -66,10 +66,14 @@ class Source:
         beam = Column.BACK_LOSS_DB, Column.AZIMUTH, Column.LOG_BEAMWIDTH
         return self._with(dict.fromkeys(beam, (0.0, 0.0)))
 
-    def seeing(self, viewpoint: Viewpoint, has_heights: bool) -> "Source":
+    def seeing(self, ground: Ground, viewpoint: Viewpoint) -> "Source":
         """With the ground's terms, for which an antenna's height may have to be learned."""
-        step = (SOURCE.height_step, SOURCE.height_step_std) if has_heights else (0.0, 0.0)
-        return replace(self._with({Column.HEIGHT_STEP: step}), viewpoint=viewpoint)
+        priors = {}
+        if not ground.has_relief:
+            priors[Column.EXPONENT] = SOURCE.exponent_between_walls, PATH_LOSS.exponent_std
+        elif viewpoint.height_m is None:
+            priors[Column.HEIGHT_STEP] = SOURCE.height_step, SOURCE.height_step_std
+        return replace(self._with(priors), viewpoint=viewpoint)
 
     def _with(self, priors: dict[Column, tuple[float, float]]) -> "Source":
         mean, std = self.mean.copy(), self.std.copy()
@@ -156,6 +160,7 @@ class SourceFactory:
         mean[Column.REFERENCE_M] = gap_m + SOURCE.reference_of_extent * self._extent_m
         mean[Column.LEVEL_DB], std[Column.LEVEL_DB] = self._level_db, SOURCE.level_std_db
         mean[Column.EXPONENT], std[Column.EXPONENT] = PATH_LOSS.exponent, PATH_LOSS.exponent_std
-        mean[Column.LOG_NEAR] = np.log(SOURCE.near_of_extent * self._extent_m)
+        least_m = min(SOURCE.min_near_m, SOURCE.reference_of_extent * self._extent_m)
+        mean[Column.LOG_NEAR] = np.log(max(SOURCE.near_of_extent * self._extent_m, least_m))
         std[Column.LOG_NEAR] = SOURCE.log_near_std
         return Source(mean, std)

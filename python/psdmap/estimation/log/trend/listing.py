@@ -14,6 +14,7 @@ from .priors import PATH_LOSS, SEARCH
 from .sources import Column
 
 _STRENGTH_AT_OF_EXTENT = 0.05
+_CLEAR_SHARE = 0.8  # Of the power at a reading: about 8 dB over all the rest.
 
 
 class Weighted(NamedTuple):
@@ -88,7 +89,18 @@ def doubts_of(context: TrendContext, layouts: Sequence[Weighted], chance: float)
             f"{{}} may have more transmitters than the {SEARCH.max_transmitters} that a map "
             "models; further ones are mapped as shadowing."
         )
+    if sum(each.weight for each in layouts if _rests_on_one_reading(each)) > 0.5:
+        doubts.append(
+            "A transmitter of {} stands out at only one reading, which may be an outlier. Measure "
+            "again near it."
+        )
     return tuple(doubts)
+
+
+def _rests_on_one_reading(each: Weighted) -> bool:
+    is_estimated = [source.known is None for source in each.layout.sources]
+    clear_readings = np.sum(each.mode.shares[1:][is_estimated] > _CLEAR_SHARE, axis=1)
+    return len(is_estimated) > 1 and bool(np.any(clear_readings <= 1))
 
 
 def _source(context: TrendContext, each: Weighted, k: int) -> Transmitter:

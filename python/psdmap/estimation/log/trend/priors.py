@@ -52,6 +52,10 @@ class SourcePriors:
     # The radius within which the level stops rising, and the deviation of its logarithm.
     near_of_extent: float = 0.015
     log_near_std: float = 1.1
+    # Physical: indoors it is at least the antenna's height over the receiver's.
+    min_near_m: float = 1.0
+    # Physical: with the walls counted apart, what is left is free space, as in COST 231's model.
+    exponent_between_walls: float = 2.0
     # An unknown place, about the middle of the survey.
     place_std_of_extent: float = 0.35
     # The floor, under this quantile of the readings.
@@ -93,10 +97,10 @@ class SearchPriors:
     # The odds that the levels fall off from the given places, against any others or none.
     odds_of_known: float = 9.0
     # The odds of a first transmitter, in the `chance` that is reported. Shadowing alone often has
-    # a hill that fits one a few times better than none.
-    odds_to_report: float = 1 / 10
+    # a hill that fits one a few times better than none; 8 times better in about 2% of the scenes.
+    odds_to_report: float = 1 / 8
     # A sector is reported if it is likelier than this.
-    min_sector_chance: float = 0.8
+    min_sector_chance: float = 0.7
     # With fewer readings, no further transmitter or sector is looked for at an unknown place.
     min_readings: int = 20
     # Cost: the most transmitters, and the places and azimuths from which each is looked for.
@@ -126,14 +130,21 @@ class GroundTerm:
 
 
 # Physical: a single knife edge overstates the loss, as signal also goes round and is scattered.
+# Foliage costs about 1 dB times the root of its depth in metres (Weissberger's model), and the last
+# two terms repeat a part of that.
 RELIEF_TERMS = (
-    GroundTerm("surface_diffraction", "dB of knife-edge loss", 0.3, 0.25),
+    GroundTerm("surface_diffraction", "dB of knife-edge loss", 0.25, 0.2),
     GroundTerm("terrain_diffraction", "dB of knife-edge loss", 0.3, 0.25),
-    GroundTerm("obstructed_length", "square root of a metre obstructed", 0.3, 0.3),
-    GroundTerm("receiver_clutter", "metre of mean height around the receiver", 0.2, 0.3),
+    GroundTerm("obstructed_length", "square root of a metre obstructed", 0.5, 0.4),
+    GroundTerm("built_length", "square root of a metre of built-up path", 0.25, 0.3),
+    GroundTerm("receiver_clutter", "tenth that is built on around the receiver", 0.5, 0.5),
 )
-# Physical: plasterboard costs 1 to 3 dB and brick 3 to 8, and a plan may draw both faces.
-WALL_TERMS = (GroundTerm("walls", "wall crossed", 2.0, 2.0),)
+# Physical: plasterboard costs 1 to 3 dB and brick 3 to 8, and a plan may draw both faces. The first
+# wall costs more than the next, since behind it the signal also comes through doors.
+WALL_TERMS = (
+    GroundTerm("walls", "wall crossed", 1.5, 2.0),
+    GroundTerm("first_wall", "path that crosses any wall", 3.0, 4.0),
+)
 
 
 @dataclass(frozen=True)
@@ -146,10 +157,19 @@ class GroundPriors:
     receiver_height_m: float = 1.5
     # The heights above its roof, or the ground, between which an unknown antenna's is learned.
     heights_m: tuple[float, ...] = (2.0, 10.0, 50.0)
-    # The side of the square around a receiver over which the clutter's height is averaged.
-    clutter_window_m: float = 50.0
+    # Signal also comes by way of what stands beside the receiver, so the terms are averaged with
+    # those of two paths that end this far to either side. Physical: a street's width, and for walls
+    # half of a door's.
+    side_m: float = 20.0
+    wall_side_m: float = 0.5
+    # Ground is built on if something this high stands on it, be it a tree. That is averaged with a
+    # Gaussian window of this deviation.
+    min_built_m: float = 2.0
+    built_window_m: float = 25.0
+    # The two terms of built ground fall by a factor of e when the receiver is this much higher.
+    roofs_m: float = 15.0
     # Cost: the samples of each path's profile.
-    profile_samples: int = 64
+    profile_samples: int = 48
     # The prior odds that the ground data is right, and matters.
     odds_of_use: float = 1.0
     # A channel's own losses differ from the shared ones by this share of their prior deviation.

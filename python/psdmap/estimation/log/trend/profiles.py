@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt, map_coordinates, uniform_filter
+from scipy.ndimage import distance_transform_edt, gaussian_filter, map_coordinates
 
 from ....core.surroundings import Relief
 from ....core.units import Array
@@ -31,7 +31,7 @@ class Profiles:
         return float((self._surface_m.take(cell) - self._terrain_m.take(cell))[0])
 
     def terms(self, place: Array, heights_m: Array, points: Array) -> Array:
-        """(n, heights, 4) `RELIEF_TERMS` on the paths from a (2,) place to (n, 2 or 3) points.
+        """(n, heights, 5) `RELIEF_TERMS` on the paths from a (2,) place to (n, 2 or 3) points.
 
         The antenna is at each of `heights_m` above the ground in turn.
         """
@@ -74,9 +74,10 @@ class Profiles:
         nu_per_m = np.sqrt(np.float32(2 / GROUND.wavelength_m) / product)
         inner_m = (length_m * (1 - 2 * end))[:, 0]
 
-        clutter_m = self._mean_clutter_m.take(self._flat_index(*last.T))
         # A receiver above the roofs is not among them.
-        clutter_m = clutter_m * np.exp((GROUND.receiver_height_m - above_ground_m) / _ROOFS_M)
+        among_roofs = np.exp((GROUND.receiver_height_m - above_ground_m) / GROUND.roofs_m)
+        built_m = (self._built_share.take(cell) @ _SAMPLE_SHARES) * inner_m
+        built_tenths = 10 * self._built_share.take(self._flat_index(*last.T))
         terms = np.empty((len(points), len(antenna_m), len(RELIEF_TERMS)), np.float32)
         for k, height_m in enumerate(antenna_m):
             sight_m = height_m * to_go
@@ -84,7 +85,8 @@ class Profiles:
             terms[:, k, 0] = knife_edge_loss_db((over_sight_m * nu_per_m).max(axis=1))
             terms[:, k, 1] = knife_edge_loss_db(((terrain_m - sight_m) * nu_per_m).max(axis=1))
             terms[:, k, 2] = np.sqrt(((over_sight_m > 0) @ _SAMPLE_SHARES) * inner_m)
-            terms[:, k, 3] = clutter_m
+        terms[:, :, 3] = (np.sqrt(built_m) * among_roofs)[:, None]
+        terms[:, :, 4] = (built_tenths * among_roofs)[:, None]
         return terms
 
     def _cells(self, points: Array) -> Array:
@@ -116,12 +118,14 @@ class Profiles:
         return self._terrain_m + np.pad(np.nan_to_num(self.relief.clutter_m), 1).astype(np.float32)
 
     @cached_property
-    def _mean_clutter_m(self) -> Array:
-        cells = 2 * round(GROUND.clutter_window_m / self.relief.step_m / 2) + 1
-        return uniform_filter(self._surface_m - self._terrain_m, cells, mode="constant")
+    def _built_share(self) -> Array:
+        is_built = self._surface_m - self._terrain_m > GROUND.min_built_m
+        cells = GROUND.built_window_m / self.relief.step_m
+        share = gaussian_filter(is_built.astype(np.float32), cells, mode="constant", truncate=3)
+        # Points beyond the relief are looked up in the rim.
+        return np.pad(share[1:-1, 1:-1], 1)
 
 
-_ROOFS_M = 15.0
 # Samples crowd towards both ends of a path, where the Fresnel zone is narrowest.
 _EDGES = (1 - np.cos(np.linspace(0, np.pi, GROUND.profile_samples + 1))) / 2
 _SAMPLES = ((_EDGES[1:] + _EDGES[:-1]) / 2).astype(np.float32)

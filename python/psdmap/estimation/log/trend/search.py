@@ -143,7 +143,9 @@ class LayoutSearch:
         while self._can_explore and len(current.sources) < SEARCH.max_transmitters:
             trusted = np.flatnonzero(self._is_trusted)
             bumps = self._residuals(current).bumps(trusted, self._context.extent_m)
-            if bumps[0].sigmas < SEARCH.min_bump_sigmas:
+            # A missing transmitter swells the covariance, which then hides it from the hint.
+            is_swollen = self._evidence.variance(current.bare.score) > SEARCH.min_shadowing_db**2
+            if bumps[0].sigmas < SEARCH.min_bump_sigmas and not is_swollen:
                 return
             places = padded(self._points[[bump.reading for bump in bumps]])
             larger = self._keep(self._with_another(current, places))
@@ -162,6 +164,9 @@ class LayoutSearch:
     def _hints_at_beam(self, current: Candidate, k: int) -> bool:
         known = current.sources[k].known
         if known and (known.azimuth_deg is not None or known.beamwidth_deg is not None):
+            return True
+        # The covariance has swollen to take up a lone sector's pattern, which hides it from a hint.
+        if len(current.sources) == 1:
             return True
         place = split_parameters(current.bare.mode.theta, 0)[2][k, :2]
         return self._residuals(current).beam_log_factor(k, place) > SEARCH.min_beam_log_factor
@@ -273,12 +278,10 @@ class LayoutSearch:
 
     def _grounded(self, bare: Fitted) -> Fitted:
         """The same layout with the ground's terms, as seen from where its sources were found."""
-        ground, points = self._context.ground, self._points
+        ground = self._context.ground
         assert ground
-        sources = []
-        for source, viewpoint in zip(bare.layout.sources, _viewpoints(bare), strict=True):
-            has_heights = ground.between(viewpoint, points).shape[1] > 1
-            sources.append(source.seeing(viewpoint, has_heights))
+        each = zip(bare.layout.sources, _viewpoints(bare), strict=True)
+        sources = [source.seeing(ground, viewpoint) for source, viewpoint in each]
         floor_db, _, columns = split_parameters(bare.mode.theta.copy(), 0)
         columns[:, Column.HEIGHT_STEP] = [source.mean[Column.HEIGHT_STEP] for source in sources]
         start = np.concatenate([[floor_db], np.zeros(len(ground.terms)), columns.ravel()])
@@ -292,20 +295,21 @@ class LayoutSearch:
         if len(sources) == 1 or not is_estimated.any():
             return log_prior
         shares = fitted.mode.shares[:, self._is_trusted]
-        own_readings = np.bincount(np.argmax(shares, axis=0), minlength=len(shares))[1:]
-        if np.any(own_readings[is_estimated] < SEARCH.min_own_readings):
+        # The first was found alone. If that was at an outlier, it must not keep out a real one.
+        own_readings = np.bincount(np.argmax(shares, axis=0), minlength=len(shares))[2:]
+        if np.any(own_readings[is_estimated[1:]] < SEARCH.min_own_readings):
             return -np.inf
-        least_rest = np.maximum(1 - shares[1:][is_estimated].max(axis=1), 1e-7)
+        least_rest = np.maximum(1 - shares[1:].max(axis=1), 1e-7)
         peaks_db = -fitted.layout.softness_db * np.log(least_rest)
         std_db = max(self._evidence.variance(fitted.score) ** 0.5, SEARCH.min_shadowing_db)
-        sigmas = np.sort(peaks_db) / std_db
-        log_odds = np.interp(
-            sigmas[:-1] if is_estimated.all() else sigmas,
-            SEARCH.peak_sigmas,
-            np.log(SEARCH.odds_of_peak),
-        )
+        log_odds = np.interp(peaks_db / std_db, SEARCH.peak_sigmas, np.log(SEARCH.odds_of_peak))
+        if is_estimated.all():
+            log_prior += log_odds.sum() - log_odds.max()
+        else:
+            # Given places that stand out nowhere are wrong, whatever is estimated beside them.
+            log_prior += log_odds[is_estimated].sum() + min(log_odds[~is_estimated].max(), 0)
         # Estimated sources can swap places, so each mode stands for that many.
-        return log_prior + log_odds.sum() + math.lgamma(1 + is_estimated.sum())
+        return log_prior + math.lgamma(1 + is_estimated.sum())
 
 
 def _log_prior_of_beam(source: Source) -> float:
