@@ -11,7 +11,7 @@ from peers import scikit_learn
 from surveys import Split, data_file, load, transmitters_of
 from tables import head, row
 
-_SEEDS = range(20)
+_SEEDS_BY_SITES = {30: 20, 100: 10}
 _SHIFT_M = {"POWDER": 200.0, "BLE apartment": 2.0}
 _DIRECTIONS = 4
 
@@ -25,7 +25,7 @@ def run() -> None:
             shifts = _SHIFT_M[survey] * np.column_stack([np.cos(turns), np.sin(turns)])
             right = _ground(survey, np.zeros(2), Path(folder))
             wrong = [_ground(survey, shift, Path(folder)) for shift in shifts]
-            for sites in (30, 100):
+            for sites in _SEEDS_BY_SITES:
                 _rows(survey, sites, right, wrong)
 
 
@@ -48,7 +48,7 @@ def _rows(
     survey: str, sites: int, right: psdmap.FitSettings, wrong: list[psdmap.FitSettings]
 ) -> None:
     bare, scores, kriging = psdmap.FitSettings(validation_folds=0), {}, []
-    for seed in _SEEDS:
+    for seed in range(_SEEDS_BY_SITES[sites]):
         split, shifted = Split.of(survey, seed, sites), wrong[seed % len(wrong)]
         data = replace(split.exact(), frame=load(survey).frame)
         places = transmitters_of(survey)[split.columns]

@@ -1,11 +1,17 @@
 """The trend's parts against finite differences, brute force, closed forms and scipy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio.psdmap.core.surroundings import Relief
 from gnuradio.psdmap.estimation.log.gaussian import Natural
+from gnuradio.psdmap.estimation.log.gp.kriging import Kriging
+from gnuradio.psdmap.estimation.log.gp.matern import MaternBlend
+from gnuradio.psdmap.estimation.log.trend.evidence import Evidence, Score
 from gnuradio.psdmap.estimation.log.trend.least_squares import Prior, Problem
 from gnuradio.psdmap.estimation.log.trend.losses import SharedLosses
+from gnuradio.psdmap.estimation.log.trend.path_loss import PathLossTrend
 from gnuradio.psdmap.estimation.log.trend.priors import GROUND, RELIEF_TERMS
 from gnuradio.psdmap.estimation.log.trend.profiles import Profiles, knife_edge_loss_db
 from gnuradio.psdmap.estimation.log.trend.sources import Column, Levels, Paths, softness_db
@@ -128,3 +134,20 @@ def test_shared_losses_are_those_of_the_joint_gaussian():
     of_none = multivariate_normal(0 * stacked @ mean, block_diag(*errors)).pdf(measured.ravel())
     assert 0.01 < losses.chance_of_use < 0.99
     assert losses.chance_of_use == pytest.approx(of_use / (of_use + of_none))
+
+
+@pytest.mark.parametrize("fading", [3.0, 1e-3])
+def test_the_evidence_is_a_gaussian_density(fading):
+    random, places = np.random.RandomState(5), PLACES[:, :2]
+    covariance = MaternBlend(np.log([20, 200, fading, 4, 30, 1, 0.5]))
+    noise = np.where(np.arange(len(places)) < 3, 1e6, 0.0)
+    deviations_db, design = 5 * random.standard_normal(len(places)), random.randn(len(places), 3)
+    sample = Kriging(places, deviations_db, noise, covariance, PathLossTrend.flat(0, 2))
+    evidence, node = Evidence(sample), (1, -2, 1, 0)
+    moved = MaternBlend(covariance.theta + 0.6 * np.array([-2, 1, 0, 1, 0, 0, 0]))
+    matrix = replace(sample, covariance=moved).matrix()
+    assert evidence.matrix(Score(node=node)) == pytest.approx(matrix, rel=1e-6)
+    with_it = multivariate_normal(cov=matrix + design @ design.T).logpdf(deviations_db)
+    without = multivariate_normal(cov=matrix).logpdf(deviations_db)
+    gain = evidence.under(node, deviations_db, design) - evidence.under(node, deviations_db, None)
+    assert gain == pytest.approx(with_it - without, abs=0.01)
