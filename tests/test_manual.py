@@ -56,7 +56,7 @@ def test_the_python_runs(name, tmp_path, monkeypatch, capsys):
 
 def test_the_example_reader_works_once_it_is_registered(tmp_path, monkeypatch):
     module = {"__package__": "gnuradio.psdmap.readers.formats", "__name__": "pairs"}
-    exec(fenced(ROOT / "docs/inputs.md", "python")[-1], module)
+    exec(fenced(ROOT / "docs/extending.md", "python")[0], module)
     monkeypatch.setattr(detect, "READERS", [*detect.READERS, module["open_pairs"]])
     (tmp_path / "pairs.log").write_text("x=0 y=1 rssi=-60\n\nx=5 rssi=-65\nrssi=-70 y=3 x=2\n")
     (tmp_path / "table.csv").write_text("x,y,rssi\n4,5,-80\n")

@@ -18,15 +18,20 @@ from gnuradio.psdmap.estimation.log.rules import SCREENING, Rule
 from gnuradio.psdmap.estimation.log.trend.path_loss import PathLossTrend
 from ground_kit import SOURCES, ground, rms, survey
 
-PAGE = (Path(__file__).parents[2] / "docs" / "log-method.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGES = "".join(
+    (DOCS / name).read_text(encoding="utf-8")
+    for name in ("log-method.md", "extending.md", "benchmarks.md")
+)
 
 
 def section(title):
-    return PAGE.split(f"# {title}\n")[1].split("\n#")[0]
+    return PAGES.split(f"# {title}\n")[1].split("\n#")[0]
 
 
 def test_each_step_and_part_leads_to_code():
-    text = section("From the steps to the code").split("|", 1)[1] + section("Changing the method")
+    text = section("From the steps to the code").split("|", 1)[1]
+    text += section("Changing the log method")
     names = re.findall(r"`(\w+(?:\.\w+)+)(?<!\.py)`", text)
     assert len(names) > 30
     for name in names:
@@ -44,7 +49,8 @@ def test_screening_is_the_first_eight_rules():
 
 def test_the_example_covariance_maps_its_survey_and_is_saved(tmp_path):
     scope = {}
-    exec("".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), scope)
+    text = PAGES.split("# Adding a covariance function")[1]
+    exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), scope)
     at = np.random.RandomState(1).uniform(100, 900, (50, 2))
     truth_db = -60 + 6 * np.sin(at[:, :1] / 150) * np.cos(at[:, 1:] / 200)
     scope["radio_map"].save(tmp_path / "map.npz")

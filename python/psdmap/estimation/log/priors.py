@@ -267,7 +267,7 @@ class CellSettings:
 
 @dataclass(frozen=True)
 class OutlierRules:
-    """When readings contradict the rest. docs/log-method.md has what each rule earns."""
+    """When readings contradict the rest. docs/benchmarks.md has what each rule earns."""
 
     # The variance that is added to a reading that is left out. It then moves nothing, but is still
     # predicted and judged in the next round.

@@ -1,4 +1,4 @@
-"""The interface of a covariance function. docs/log-method.md shows how to add one."""
+"""The interface of a covariance function. docs/extending.md shows how to add one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
