@@ -23,36 +23,59 @@ _SHARP_LOG_ODDS = 12.0
 
 
 @dataclass(frozen=True, eq=False)
-class Hypotheses:
+class Mixture:
     """The layouts that are worth keeping, the likeliest first, with their weights.
 
     Attributes:
         flat_weight: of there being no transmitter. With the others, it adds up to 1.
-        chance: of there being one at an unknown place, as it is reported.
-        readings: how many were searched.
     """
 
     layouts: tuple[tuple[Candidate, float], ...]
     flat_weight: float
-    chance: float
-    readings: int
+
+    @classmethod
+    def of(cls, candidates: list[Candidate], flat_log_weight: float) -> "Mixture":
+        """By their log weights."""
+        candidates = sorted(candidates, key=lambda each: -each.log_weight)
+        weights = softmax([flat_log_weight, *(each.log_weight for each in candidates)])
+        weights[weights < SEARCH.min_weight * weights.max()] = 0
+        flat_weight, *rest = weights / weights.sum()
+        layouts = zip(candidates, rest, strict=True)
+        return cls(tuple((each, weight) for each, weight in layouts if weight), flat_weight)
 
     @property
     def plain_weight(self) -> float:
         """Of what `PathLossModel` covers: one round transmitter at an unknown place, or none."""
         return self.flat_weight + sum(weight for each, weight in self.layouts if each.is_plain)
 
+
+@dataclass(frozen=True, eq=False)
+class Hypotheses:
+    """What a search has found.
+
+    Attributes:
+        listed: the posterior, from which the transmitters are reported.
+        mapped: the same, hedged towards the plain layout, from which the trend is drawn.
+        chance: of there being a transmitter at an unknown place, as it is reported.
+        readings: how many were searched.
+    """
+
+    listed: Mixture
+    mapped: Mixture
+    chance: float
+    readings: int
+
     @property
     def is_plain(self) -> bool:
-        """Whether that will do for the map, whose shadowing makes up for a slight shortcoming."""
-        if any(each.is_known for each, _ in self.layouts):
+        """Whether `PathLossModel` will do for a map, whose shadowing makes up for a little."""
+        if any(each.is_known for each, _ in self.listed.layouts):
             return False
         if self.chance < 0.5:
             return True
-        if self.readings < SEARCH.dense_readings:
-            return self.plain_weight > SEARCH.plain_weight
-        several = sum(weight for each, weight in self.layouts if len(each.sources) > 1)
-        return several < 1 - SEARCH.min_weight
+        several = sum(weight for each, weight in self.listed.layouts if len(each.sources) > 1)
+        if self.readings >= SEARCH.dense_readings:
+            return several < 1 - SEARCH.min_weight
+        return self.listed.plain_weight > SEARCH.plain_weight
 
 
 def weigh(
@@ -103,19 +126,20 @@ def weigh(
         free[free.index(plain)] = plain.weighed(lift)
     log_odds = logsumexp([-np.inf, *(each.log_weight for each in free)]) - flat
     chance = float(expit(log_odds + np.log(SEARCH.odds_to_report)))
-    return Hypotheses(*_kept(free + given, flat), chance, len(sample.points))
+    listed, mapped = (Mixture.of(own + given, flat) for own in (free, _hedged(free, flat)))
+    return Hypotheses(listed, mapped, chance, len(sample.points))
+
+
+def _hedged(free: list[Candidate], flat_log_weight: float) -> list[Candidate]:
+    """With tempered odds of sectors and further transmitters, against the plain layout or none."""
+    plain, others = [c for c in free if c.is_plain], [c for c in free if not c.is_plain]
+    log_odds = logsumexp([-np.inf, *(each.log_weight for each in others)])
+    log_odds -= logsumexp([flat_log_weight, *(each.log_weight for each in plain)])
+    tempered = (log_odds - SEARCH.even_log_odds_in_map) / SEARCH.temperature_in_map
+    if not tempered < log_odds:
+        return free
+    return plain + [each.weighed(tempered - log_odds) for each in others]
 
 
 def _best(candidates: list[Candidate]) -> Candidate:
     return max(candidates, key=lambda each: each.log_weight)
-
-
-def _kept(
-    candidates: list[Candidate], flat_log_weight: float
-) -> tuple[tuple[tuple[Candidate, float], ...], float]:
-    candidates = sorted(candidates, key=lambda each: -each.log_weight)
-    weights = softmax([flat_log_weight, *(each.log_weight for each in candidates)])
-    weights[weights < SEARCH.min_weight * weights.max()] = 0
-    flat_weight, *rest = weights / weights.sum()
-    layouts = tuple((each, weight) for each, weight in zip(candidates, rest, strict=True) if weight)
-    return layouts, flat_weight

@@ -99,6 +99,10 @@ class SearchPriors:
     # The odds of a first transmitter, in the `chance` that is reported. Shadowing alone often has
     # a hill that fits one a few times better than none; 8 times better in about 2% of the scenes.
     odds_to_report: float = 1 / 8
+    # Real ground often feigns a sector or a further transmitter, so in the map their log odds L
+    # count as (L - 6) / 5. A mean of two trends keeps most of the better one's gain.
+    even_log_odds_in_map: float = 6.0
+    temperature_in_map: float = 5.0
     # A sector is reported if it is likelier than this.
     min_sector_chance: float = 0.7
     # With fewer readings, no further transmitter or sector is looked for at an unknown place.

@@ -17,7 +17,7 @@ from ..gp.trend import Trend, TrendContext, TrendFit
 from ..gp.variance_scaling import VarianceScaling
 from ..priors import GP
 from .evidence import Evidence, Score
-from .hypotheses import Hypotheses, weigh
+from .hypotheses import Hypotheses, Mixture, weigh
 from .layout import Readings
 from .least_squares import Problem
 from .listing import Weighted, doubts_of, transmitters_of
@@ -76,7 +76,7 @@ class PropagationModel:
     @property
     def gains_by_another_search(self) -> bool:
         """Whether the loop will have learned the ground's losses, or more of several sources."""
-        layouts = self.hypotheses.layouts if self.hypotheses else ()
+        layouts = self.hypotheses.listed.layouts if self.hypotheses else ()
         has_several = any(len(each.sources) > 1 for each, _ in layouts[:1])
         return has_several or bool(layouts and self.context.ground)
 
@@ -84,10 +84,10 @@ class PropagationModel:
         """A plain fit, with the transmitters of all the layouts that the search has found."""
         if not (found := self.hypotheses):
             return fit
-        others = [(each.bare, weight) for each, weight in found.layouts if not each.is_plain]
+        others = [(each.bare, weight) for each, weight in found.listed.layouts if not each.is_plain]
         listed = [Weighted(fitted.layout, fitted.mode, weight) for fitted, weight in others]
         transmitters = transmitters_of(
-            self.context, listed, fit.transmitter, found.plain_weight, found.chance
+            self.context, listed, fit.transmitter, found.listed.plain_weight, found.chance
         )
         return replace(fit, transmitters=transmitters)
 
@@ -95,8 +95,8 @@ class PropagationModel:
         """Of the readings as they are: the best of a flat trend, the grid and the best layout."""
         score = evidence.best(sample.levels_db - self.context.level_db, None, Score())
         each = [score.log_evidence]
-        if self.hypotheses and self.hypotheses.layouts:
-            candidate = self.hypotheses.layouts[0][0]
+        if self.hypotheses and self.hypotheses.listed.layouts:
+            candidate = self.hypotheses.listed.layouts[0][0]
             fitted = (candidate.grounded if self._share_with_ground() else None) or candidate.bare
             readings = Readings(sample.points, sample.levels_db, evidence.whitener(Score()))
             problem = fitted.layout.problem(readings, self.context.ground, self.losses)
@@ -114,18 +114,19 @@ class PropagationModel:
                 PathLossModel(context).infer(points, levels_db, covariance)
             )
         plain = None
-        if found.plain_weight:
+        if found.mapped.plain_weight:
             plain = self._on_the_grid().infer(points, levels_db, covariance)
-        fitted, weights = self._fitted_layouts(found)
-        plain_weight = max(1 - sum(weights), 0.0) if plain else 0.0
-        counts = _whole_counts([*weights, plain_weight], PATH_LOSS.draws)
+        fitted, weights = self._fitted_layouts(found.mapped)
+        counts = _whole_counts([*weights, max(1 - sum(weights), 0) * bool(plain)], PATH_LOSS.draws)
 
         parts: list[Trend] = []
         losses: tuple[Natural, ...] = ()
         if fitted:
             readings = Readings(points, levels_db, self._whitener(fitted[0], points, covariance))
         for each, count in zip(fitted, counts, strict=False):
-            teaches = each is fitted[0] and each.layout.has_ground and found.flat_weight < 0.5
+            teaches = (
+                each is fitted[0] and each.layout.has_ground and found.listed.flat_weight < 0.5
+            )
             if count or teaches:
                 problem = each.layout.problem(readings, context.ground, self.losses)
                 mode = problem.mode(each.mode.theta[None])
@@ -136,6 +137,8 @@ class PropagationModel:
         if plain and counts[-1]:
             parts.append(_thinned(plain.trend, counts[-1]) if parts else plain.trend)
 
+        fitted, weights = self._fitted_layouts(found.listed)
+        plain_weight = max(1 - sum(weights), 0.0) if found.listed.plain_weight else 0.0
         listed = [Weighted(f.layout, f.mode, w) for f, w in zip(fitted, weights, strict=True) if w]
         single = plain.transmitter if plain else None
         return TrendFit(
@@ -145,10 +148,10 @@ class PropagationModel:
             doubts=doubts_of(context, listed, found.chance),
         )
 
-    def _fitted_layouts(self, found: Hypotheses) -> tuple[list[Fitted], list[float]]:
+    def _fitted_layouts(self, mixture: Mixture) -> tuple[list[Fitted], list[float]]:
         """Each with the ground and without, and the weights. The grid stands for a plain one."""
         use, fitted, weights = self._share_with_ground(), [], []
-        for candidate, weight in found.layouts:
+        for candidate, weight in mixture.layouts:
             if candidate.grounded:
                 fitted.append(candidate.grounded)
                 weights.append(weight * use)
