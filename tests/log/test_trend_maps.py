@@ -88,6 +88,51 @@ def test_a_wrong_place_is_told_and_costs_nothing():
     misled = fit(truth.data, transmitters=[("a", *MASTS[2])])
     assert "do not fall off from the transmitter's given place" in notes_of(misled)
     assert truth.error_db(misled) < 1.03 * truth.error_db(fit(truth.data))
+    located, given = misled.all_transmitters()["a"]
+    assert sigmas_off(located, MASTS[0]) < 3.03 and given["known"] and given["chance"] < 0.2
+
+
+def test_given_transmitters_that_are_silent_are_told_and_listed_last():
+    given = [("a", 9000, -4000), ("a", *MASTS[1]), ("a", *MASTS[0])]
+    radio_map = fit(scene(150, mast(MASTS[0])).data, transmitters=given)
+    real, *silent = radio_map.all_transmitters()["a"]
+    assert real["position"] == MASTS[0].tolist() and real["chance"] > 0.9
+    assert [each["chance"] < 0.5 for each in silent] == [True, True]
+    assert "do not show every transmitter" in notes_of(radio_map)
+
+
+def test_given_transmitters_beyond_those_modelled_are_told():
+    given = [("a", 3000 + 500 * k, 0) for k in range(9)] + [("a", *MASTS[0])]
+    radio_map = fit(scene(15, mast(MASTS[0])).data, transmitters=given)
+    assert radio_map.transmitters()["a"]["position"] == MASTS[0].tolist()
+    assert "only the 8 nearest" in notes_of(radio_map)
+
+
+@pytest.mark.parametrize("given_deg", [120, 210, 300])
+def test_a_wrong_azimuth_is_told_and_mended(given_deg):
+    at = np.array([480.0, 530])
+    given = {"channel": "a", "x": at[0], "y": at[1], "azimuth_deg": given_deg}
+    radio_map = fit(scene(150, mast(at, 120)).data, transmitters=[given])
+    assert radio_map.transmitters()["a"]["azimuth_deg"] == pytest.approx(120, abs=15)
+    assert ("do not fit the given azimuth" in notes_of(radio_map)) == (given_deg != 120)
+
+
+def test_one_road_does_not_show_how_far_beside_it_a_mast_is():
+    random, at = np.random.RandomState(0), np.array([900.0, 100])
+    places = np.column_stack([np.linspace(0, 2000, 200), random.normal(0, 3, 200)])
+    radio_map = fit(survey(places, (mast(at)(places) + random.normal(-60, 2, 200))[:, None]))
+    assert "lie along one line" in notes_of(radio_map)
+    assert sigmas_off(radio_map.transmitters()["a"], at) < 2.146
+
+
+def test_a_wall_that_no_path_has_crossed_leaves_the_map_unsure_behind_it():
+    truth = scene(150, mast(MASTS[0]))
+    data = truth.data.take(truth.data.positions[:, 0] < 590)
+    given, behind = {"transmitters": [("a", *MASTS[0])]}, [620, 250]
+    without, radio_map = fit(data, **given), fit(data, walls=WALLS[2:], **given)
+    assert "say little of what" in notes_of(radio_map)
+    assert radio_map.power_db(behind) < without.power_db(behind) - 1
+    assert radio_map.std_db(behind) > 1.2 * without.std_db(behind)
 
 
 @pytest.mark.parametrize("is_given", [True, False])

@@ -108,10 +108,10 @@ def test_a_building_on_the_path_has_the_loss_of_its_edge():
     # The far side of the roof is the edge, at 697.5 m.
     over_sight_m = 30 - (20 - 18.5 * 0.6975)
     nu = over_sight_m * np.sqrt(2 / GROUND.wavelength_m * 1000 / (697.5 * 302.5))
-    assert behind[0] == pytest.approx(knife_edge_loss_db(nu), abs=0.6)
+    assert behind[0] == pytest.approx(knife_edge_loss_db(nu) - 6, abs=0.6)
     # The samples are 23 m apart there.
     assert behind[2] ** 2 == pytest.approx(50, abs=23)
-    assert before[2] == 0 and before[0] == before[1] < 3
+    assert before.tolist() == [0] * 5
 
 
 def test_shared_losses_are_those_of_the_joint_gaussian():

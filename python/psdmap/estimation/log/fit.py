@@ -27,6 +27,7 @@ from .priors import GP
 from .result import ChannelFit, LogFit
 from .rules import SCREENING, Rule
 from .summary import describe
+from .trend.findings import notes_on_given
 
 
 def fit_log(
@@ -93,7 +94,7 @@ def map_of(
 ) -> RadioMap:
     """The map of a fit of these measurements, with its details."""
     details = describe(fit, data)
-    details["notes"] += surroundings.notes
+    details["notes"] += [*surroundings.notes, *notes_on_given(surroundings.transmitters)]
     details.update(cast(Details, given_details(settings)))
     if error:
         details["cross_validation"] = error

@@ -378,6 +378,10 @@ class SummaryRules:
 
     # A transmitter is listed if it is likelier than this.
     min_transmitter_chance: float = 0.5
+    # Sites lie along a line if they scatter across it by less than this share of their scatter
+    # along it. A located transmitter's place across it then has this much more standard deviation.
+    line_width_share: float = 0.03
+    beside_line_of_extent: float = 0.05
     # A note is made with fewer spots than this, or a larger censored share, misfit or last move.
     few_spots: int = 5
     mostly_censored_share: float = 0.85

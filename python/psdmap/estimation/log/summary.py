@@ -4,18 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...core.areas import areas_of
 from ...core.bandplan import NOISE
 from ...core.details import Details, GainEntry, OutlierEntry, Position, TransmitterEntry
 from ...core.measurements import Measurements
 from ...core.notes import HIDDEN_NOISE_NOTE
+from ...core.support import extent_of
 from ...core.text import counted, listed
 from ...core.units import Array
 from .gp.trend import Transmitter
-from .gp.variance_scaling import VarianceScaling
 from .priors import SUMMARY
-from .result import LogFit
+from .result import ChannelFit, LogFit
 from .rules import Rule
+from .subsample import low_discrepancy_indices
 from .trend.findings import describe_trends
+
+_SITES_FOR_A_LINE = 300
 
 
 def describe(fit: LogFit, data: Measurements) -> Details:
@@ -24,7 +28,7 @@ def describe(fit: LogFit, data: Measurements) -> Details:
     faulty_ids = fit.pooled.spots.sensor_ids[fit.verdicts.is_faulty]
     left_out = np.count_nonzero(fit.verdicts.is_left_out)
     transmitters = {
-        name: [_transmitter_entry(transmitter, each.scaling, data) for transmitter in found]
+        name: [_transmitter_entry(transmitter, each, data) for transmitter in found]
         for name, each in channels.items()
         if (found := list(filter(_is_listed, each.trend_fit.transmitters)))
     }
@@ -45,6 +49,15 @@ def describe(fit: LogFit, data: Measurements) -> Details:
         *_notes_on_faults(fit, data, details),
         *of_trends["notes"],
     ]
+    if names := [
+        name
+        for name in transmitters
+        if _across_a_line(channels[name].trend_fit.transmitters[0], channels[name]) is not None
+    ]:
+        details["notes"].append(
+            f"The sites of {listed(names)} lie along one line, which shows neither on which side a "
+            "transmitter is nor how far off. The map beside the line may be much too low."
+        )
     return details
 
 
@@ -53,13 +66,15 @@ def _is_listed(transmitter: Transmitter) -> bool:
 
 
 def _transmitter_entry(
-    transmitter: Transmitter, scaling: VarianceScaling, data: Measurements
+    transmitter: Transmitter, channel: ChannelFit, data: Measurements
 ) -> TransmitterEntry:
     # The search is over the ground only, so a height would be no estimate.
     axes = slice(None) if transmitter.is_known else slice(2)
     # The strongest readings fix the position, and their errors are the largest.
-    widening = max(float(scaling.factor(np.inf)), 1)
+    widening = max(float(channel.scaling.factor(np.inf)), 1)
     covariance_m2 = transmitter.covariance_m2[axes, axes] * widening
+    if (across := _across_a_line(transmitter, channel)) is not None:
+        covariance_m2 += np.outer(across, across)
     entry: TransmitterEntry = {
         **_position(transmitter.position[axes], data),
         "std_m": float(np.sqrt(np.trace(covariance_m2))),
@@ -72,6 +87,27 @@ def _transmitter_entry(
         entry["azimuth_deg"], entry["azimuth_std_deg"], entry["beamwidth_deg"] = sector[:3]
         entry["sector_chance"] = sector.chance
     return entry
+
+
+def _across_a_line(transmitter: Transmitter, channel: ChannelFit) -> Array | None:
+    """If a located one's area was read along one line, the (2,) doubt in metres across that.
+
+    From there, a transmitter beside the line looks like a higher one on it.
+    """
+    points = channel.kriging.points
+    if transmitter.is_known or points.shape[1] < 2:
+        return None
+    areas = areas_of(points[low_discrepancy_indices(len(points), _SITES_FOR_A_LINE)])
+    points = min(
+        (area.sites for area in areas),
+        key=lambda sites: np.linalg.norm(sites - transmitter.position, axis=1).min(),
+    )
+    if len(points) < 3:
+        return None
+    variances, directions = np.linalg.eigh(np.cov(points[:, :2].T))
+    if variances[0] > SUMMARY.line_width_share**2 * variances[1]:
+        return None
+    return directions[:, 0] * SUMMARY.beside_line_of_extent * extent_of(points)
 
 
 def _gain_entries(fit: LogFit, data: Measurements) -> dict[str, GainEntry]:

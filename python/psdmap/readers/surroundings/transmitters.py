@@ -52,7 +52,7 @@ def masts_of(table: TransmitterTable, channels: Sequence[str], survey: Survey) -
             continue
         key = (channel, places[row].tobytes(), antennas[row].tobytes())
         masts[key] = Mast(row, channel, places[row])
-    far_m = _FAR_SIZES * survey.size_m
+    far_m = _FAR_SIZES * survey.size_m if len(survey.sites) > 2 else np.inf
     if far := dict.fromkeys(m.channel for m in masts.values() if distance_m[m.row] > far_m):
         survey.note(
             table,

@@ -46,7 +46,7 @@ class Transmitter:
         given: what was given of it, once layouts have been weighed.
         log_evidence: the log marginal likelihood of the readings, with or without a transmitter.
         sector: None unless the antenna is known or shown to be one.
-        strength_db: its level near by, on its beam, by which a channel's transmitters are ranked.
+        strength_db: its level on its beam, near by or where the survey begins; for ranking.
     """
 
     chance: float

@@ -17,6 +17,7 @@ from ..gp.trend import Transmitter, Trend, TrendContext, TrendFit
 from ..gp.variance_scaling import VarianceScaling
 from ..priors import GP
 from ..subsample import low_discrepancy_indices
+from .listing import ranked
 from .path_loss import PathLossModel
 from .priors import AREAS, PATH_LOSS
 from .propagation import PropagationModel
@@ -189,8 +190,7 @@ def _log_evidence(model: PropagationModel, sample: Kriging) -> float:
 
 def _each_once(transmitters: list[Transmitter]) -> tuple[Transmitter, ...]:
     """The likely ones first, by strength. A given one that serves several areas is listed once."""
-    ranked = sorted(transmitters, key=lambda each: (each.chance <= 0.5, -each.strength_db))
     by_identity: dict[object, Transmitter] = {}
-    for each in ranked:
+    for each in ranked(transmitters):
         by_identity.setdefault(each.given or each, each)
     return tuple(by_identity.values())

@@ -1,14 +1,18 @@
 """What the trends found beside the transmitters, as a part of a map's `details`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ....core.details import Details, GroundTermEntry, LeaderEntry
+from ....core.surroundings import KnownTransmitter
 from ....core.text import listed
 from ..gp.trend import Transmitter, TrendFit
 from ..priors import SUMMARY
 from .losses import SharedLosses
+from .priors import SEARCH
+
+_NO_USE = 0.2
 
 
 def describe_trends(fits: Mapping[str, TrendFit], losses: SharedLosses | None) -> Details:
@@ -32,13 +36,18 @@ def describe_trends(fits: Mapping[str, TrendFit], losses: SharedLosses | None) -
         return details
     if not any(fit.losses for fit in fits.values()):
         notes.append(
-            "No transmitter was given or located, so the terrain, buildings or walls have no part "
-            "in the map."
+            "The readings show no transmitter, so the terrain, buildings or walls have no part in "
+            "the map."
         )
-    elif losses.chance_of_use < 0.5:
+    elif losses.chance_of_use < _NO_USE:
         notes.append(
             "The readings show no effect of the terrain, buildings or walls, so the map makes "
             "little or no use of them. Check that they line up with the survey."
+        )
+    elif losses.chance_of_use < 1 - _NO_USE:
+        notes.append(
+            "The readings say little of what the terrain, buildings or walls cost, so the map is "
+            "unsure behind them. Measure there too."
         )
     else:
         mean_db, covariance = losses.shared()
@@ -48,6 +57,15 @@ def describe_trends(fits: Mapping[str, TrendFit], losses: SharedLosses | None) -
             for term, loss_db, std_db in each
         }
     return details
+
+
+def notes_on_given(known: Mapping[str, Sequence[KnownTransmitter]]) -> Iterator[str]:
+    """Of the transmitters that were given, by channel."""
+    if names := [name for name, own in known.items() if len(own) > SEARCH.max_transmitters]:
+        yield (
+            f"Of the transmitters given for {listed(names)}, only the {SEARCH.max_transmitters} "
+            "nearest to the readings are modelled and listed."
+        )
 
 
 def _has_guessed_beam(transmitter: Transmitter) -> bool:

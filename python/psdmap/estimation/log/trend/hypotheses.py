@@ -1,6 +1,8 @@
 """Weighs no transmitter, the given ones, and ones at unknown places against each other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
@@ -57,12 +59,14 @@ class Hypotheses:
         listed: the posterior, from which the transmitters are reported.
         mapped: the same, hedged towards the plain layout, from which the trend is drawn.
         chance: of there being a transmitter at an unknown place, as it is reported.
+        chances_of_given: that each given transmitter adds to what the others explain.
         readings: how many were searched.
     """
 
     listed: Mixture
     mapped: Mixture
     chance: float
+    chances_of_given: tuple[float, ...]
     readings: int
 
     @property
@@ -126,19 +130,31 @@ def weigh(
         free[free.index(plain)] = plain.weighed(lift)
     log_odds = logsumexp([-np.inf, *(each.log_weight for each in free)]) - flat
     chance = float(expit(log_odds + np.log(SEARCH.odds_to_report)))
-    listed, mapped = (Mixture.of(own + given, flat) for own in (free, _hedged(free, flat)))
-    return Hypotheses(listed, mapped, chance, len(sample.points))
+    listed = Mixture.of(free + given, flat)
+    free_hedged, lift = _hedged(free, lambda each: each.is_plain, flat)
+    given_hedged, _ = _hedged(given, lambda each: len(each.sources) == len(context.known), -np.inf)
+    mapped = Mixture.of(free_hedged + given_hedged, flat + lift)
+    of_given = search.chances_of_given(_best(given)) if given else ()
+    return Hypotheses(listed, mapped, chance, of_given, len(sample.points))
 
 
-def _hedged(free: list[Candidate], flat_log_weight: float) -> list[Candidate]:
-    """With tempered odds of sectors and further transmitters, against the plain layout or none."""
-    plain, others = [c for c in free if c.is_plain], [c for c in free if not c.is_plain]
-    log_odds = logsumexp([-np.inf, *(each.log_weight for each in others)])
-    log_odds -= logsumexp([flat_log_weight, *(each.log_weight for each in plain)])
+def _hedged(
+    candidates: list[Candidate], is_simple: Callable[[Candidate], bool], flat_log_weight: float
+) -> tuple[list[Candidate], float]:
+    """With tempered odds of the other layouts against the simple ones and a flat trend.
+
+    Together they keep their weight. The second result is what the flat trend's logarithm gains.
+    """
+    simple, others = list(filter(is_simple, candidates)), list(filterfalse(is_simple, candidates))
+    of_simple = logsumexp([flat_log_weight, *(each.log_weight for each in simple)])
+    of_others = logsumexp([-np.inf, *(each.log_weight for each in others)])
+    if not np.isfinite([of_simple, of_others]).all():
+        return candidates, 0.0
+    log_odds = of_others - of_simple
     tempered = (log_odds - SEARCH.even_log_odds_in_map) / SEARCH.temperature_in_map
-    if not tempered < log_odds:
-        return free
-    return plain + [each.weighed(tempered - log_odds) for each in others]
+    shift = min(tempered - log_odds, 0)
+    lift = np.logaddexp(0, log_odds) - np.logaddexp(0, log_odds + shift)
+    return [c.weighed(lift) for c in simple] + [c.weighed(lift + shift) for c in others], lift
 
 
 def _best(candidates: list[Candidate]) -> Candidate:

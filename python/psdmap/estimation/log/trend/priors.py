@@ -96,6 +96,8 @@ class SearchPriors:
     odds_of_sector: float = 1 / 3
     # The odds that the levels fall off from the given places, against any others or none.
     odds_of_known: float = 9.0
+    # Given places that end up less likely than this are told, and a located one is listed.
+    min_weight_of_given: float = 0.2
     # The odds of a first transmitter, in the `chance` that is reported. Shadowing alone often has
     # a hill that fits one a few times better than none; 8 times better in about 2% of the scenes.
     odds_to_report: float = 1 / 8
@@ -203,6 +205,9 @@ class MastPriors:
     trend_share_std: float = 0.25
     shadowing_share: float = 0.7
     shadowing_share_std: float = 0.3
+    # The broad part of a leader's map is a mean over this distance, of so many places. Format.
+    broad_of_extent: float = 0.1
+    broad_readings: int = 150
     # The prior odds of following any of the other channels; and of following one whose given place
     # is the same, to within this distance.
     odds: float = 0.2

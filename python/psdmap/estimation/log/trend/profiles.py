@@ -19,6 +19,14 @@ def knife_edge_loss_db(nu: Array) -> Array:
     return np.maximum(6.9 + 20 * np.log10(np.sqrt(shifted**2 + 1) + shifted), 0)
 
 
+def _shadow_loss_db(nu: Array) -> Array:
+    """What an edge costs beyond the 6 dB of grazing it, and so nothing in line of sight.
+
+    Otherwise flat ground would have losses, and readings on it would seem to test those of a ridge.
+    """
+    return knife_edge_loss_db(np.maximum(nu, 0)) - knife_edge_loss_db(np.zeros(1, nu.dtype))
+
+
 class Profiles:
     """Paths over a relief. Unknown ground has the nearest known height, and nothing on it."""
 
@@ -82,8 +90,8 @@ class Profiles:
         for k, height_m in enumerate(antenna_m):
             sight_m = height_m * to_go
             over_sight_m = surface_m - sight_m
-            terms[:, k, 0] = knife_edge_loss_db((over_sight_m * nu_per_m).max(axis=1))
-            terms[:, k, 1] = knife_edge_loss_db(((terrain_m - sight_m) * nu_per_m).max(axis=1))
+            terms[:, k, 0] = _shadow_loss_db((over_sight_m * nu_per_m).max(axis=1))
+            terms[:, k, 1] = _shadow_loss_db(((terrain_m - sight_m) * nu_per_m).max(axis=1))
             terms[:, k, 2] = np.sqrt(((over_sight_m > 0) @ _SAMPLE_SHARES) * inner_m)
         terms[:, :, 3] = (np.sqrt(built_m) * among_roofs)[:, None]
         terms[:, :, 4] = (built_tenths * among_roofs)[:, None]

@@ -87,7 +87,7 @@ class PropagationModel:
         others = [(each.bare, weight) for each, weight in found.listed.layouts if not each.is_plain]
         listed = [Weighted(fitted.layout, fitted.mode, weight) for fitted, weight in others]
         transmitters = transmitters_of(
-            self.context, listed, fit.transmitter, found.listed.plain_weight, found.chance
+            self.context, listed, fit.transmitter, found.listed.plain_weight, found
         )
         return replace(fit, transmitters=transmitters)
 
@@ -141,11 +141,12 @@ class PropagationModel:
         plain_weight = max(1 - sum(weights), 0.0) if found.listed.plain_weight else 0.0
         listed = [Weighted(f.layout, f.mode, w) for f, w in zip(fitted, weights, strict=True) if w]
         single = plain.transmitter if plain else None
+        transmitters = transmitters_of(context, listed, single, plain_weight, found)
         return TrendFit(
             trend=parts[0] if len(parts) == 1 else MixedTrend(parts, counts[counts > 0]),
-            transmitters=transmitters_of(context, listed, single, plain_weight, found.chance),
+            transmitters=transmitters,
             losses=losses,
-            doubts=doubts_of(context, listed, found.chance),
+            doubts=doubts_of(listed, transmitters),
         )
 
     def _fitted_layouts(self, mixture: Mixture) -> tuple[list[Fitted], list[float]]:

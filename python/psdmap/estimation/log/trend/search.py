@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import expit
 
 from ....core.units import Array
 from ..gaussian import Moments
@@ -66,6 +67,11 @@ class Candidate:
         """Whether it is one round transmitter at an unknown place."""
         return len(self.sources) == 1 and not self.is_known and not self.sources[0].is_sector
 
+    @property
+    def log_evidence(self) -> float:
+        """The better of the two fits'."""
+        return max(each.score.log_evidence for each in (self.bare, self.grounded) if each)
+
     def weighed(self, log_odds: float) -> "Candidate":
         """With these log odds added to its weight."""
         return replace(self, log_weight=self.log_weight + log_odds)
@@ -101,13 +107,21 @@ class LayoutSearch:
         sources = tuple(map(self._factory.given, self._context.known))
         start = np.concatenate([[self._factory.floor_db], *(source.mean for source in sources)])
         first = self._fit(sources, start[None], Score())
-        if any(source.is_sector for source in sources):
-            # The azimuths may be wrong, or be of a mast that scatters its beams.
-            self._tried = [first]
-            for k in np.flatnonzero([source.is_sector for source in sources]):
-                self._keep(self._without_beam(self._best(), k))
-            return self._grown(self._tried)
-        return self._grown([first])
+        self._tried = [first]
+        # An azimuth may be wrong, or be of a mast that scatters its beam.
+        for k in np.flatnonzero([source.is_sector for source in sources]):
+            best = self._best()
+            self._keep(self._without_beam(best, k))
+            self._keep(self._with_beam(best, k))
+        return self._grown(self._tried)
+
+    def chances_of_given(self, candidate: Candidate) -> tuple[float, ...]:
+        """For each given source of a layout: that it adds to what the others explain."""
+        if len(candidate.sources) == 1:
+            return (1.0,)
+        given = range(len(self._context.known))
+        without = np.array([self._without_source(candidate, k).log_evidence for k in given])
+        return tuple(expit(candidate.log_evidence - without + np.log(SEARCH.odds_to_report)))
 
     def from_scratch(self, place: Array) -> list[Candidate]:
         """Layouts at unknown places. The first is one round source, sought from a (d,) place."""
@@ -290,6 +304,9 @@ class LayoutSearch:
     def _log_prior(self, fitted: Fitted) -> float:
         """Against the given transmitters alone, or against one round source at an unknown place."""
         sources = fitted.layout.sources
+        back_losses_db = split_parameters(fitted.mode.theta, 0)[2][:, Column.BACK_LOSS_DB]
+        if np.any(back_losses_db < 0):  # Such a beam points the other way.
+            return -np.inf
         log_prior = sum(map(_log_prior_of_beam, sources))
         is_estimated = np.array([source.known is None for source in sources])
         if len(sources) == 1 or not is_estimated.any():
@@ -321,7 +338,7 @@ def _log_prior_of_beam(source: Source) -> float:
     )
     if known.azimuth_deg is not None:
         is_as_given = is_as_given and (not source.is_sector or source.std[Column.AZIMUTH] < 1)
-        return 0.0 if is_as_given else -np.log(SEARCH.odds_of_known) * 2
+        return 0.0 if is_as_given else -np.log(SEARCH.odds_of_known)
     return 0.0 if is_as_given else np.log(SEARCH.odds_of_sector)
 
 

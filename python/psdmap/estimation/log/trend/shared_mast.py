@@ -1,29 +1,33 @@
 """A sparse channel that follows a well-surveyed one, its leader, from the same mast.
 
-With t the leader's trend and s the rest of its map, which is its shadowing, there are three
-hypotheses for the follower's trend (autoregressive co-kriging):
+With t the leader's trend and the broad part of the rest of its map, and s what then remains, which
+is its shadowing, there are three hypotheses for the follower's trend (autoregressive co-kriging):
 
     same transmitter   constant + a t + r s
     same shadowing     its own trend + r s      as for another sector of the mast
     unrelated          its own trend
 
-a and r are learned, so the shadowing is shared only as far as the readings show it.
+a and r are learned, so the shadowing is shared only as far as the readings show it. The broad part
+is kept out of s because it holds whatever the trend lacks of the leader's beam.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 from uuid import uuid4
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from ....core.support import extent_of
 from ....core.surroundings import KnownTransmitter
 from ....core.units import Array
 from ..gp.kriging import Kriging
 from ..gp.linalg import inverse_cholesky
 from ..gp.trend import Transmitter, Trend, TrendFit, TrendModel
-from ..subsample import golden_sequence
+from ..subsample import farthest_point_sample, golden_sequence
 from .evidence import Evidence, Score
 from .interning import interned
 from .listing import merged
@@ -55,9 +59,23 @@ class Leader:
 
     def _parts_at(self, points: Array) -> Array:
         mean_db, variance = self.kriging.predict(points)
-        trend_db = self.kriging.trend.at(points).mean(axis=1)
+        trend_db = self.kriging.trend.at(points).mean(axis=1) + self._broad_part_db(points)
         usual_db = np.median(self.kriging.levels_db)
         return np.column_stack([trend_db - usual_db, mean_db - trend_db, np.sqrt(variance)])
+
+    def _broad_part_db(self, points: Array) -> Array:
+        """A Gaussian-weighted mean of the residuals, which fades out far from the readings."""
+        sample, residuals_db, width_m = self._broad_sample
+        weights = np.exp(np.maximum(cdist(points, sample, "sqeuclidean") / (-2 * width_m**2), -60))
+        return weights @ residuals_db / (weights.sum(axis=1) + 1e-3)
+
+    @cached_property
+    def _broad_sample(self) -> tuple[Array, Array, float]:
+        kriging = self.kriging
+        points = kriging.points[farthest_point_sample(kriging.points, MAST.broad_readings)]
+        mean_db = kriging.predict(points, with_variance=False).mean
+        residuals_db = mean_db - kriging.trend.at(points).mean(axis=1)
+        return points, residuals_db, MAST.broad_of_extent * extent_of(points)
 
 
 class Offer(NamedTuple):
