@@ -60,26 +60,24 @@ class Hypotheses:
         mapped: the same, hedged towards the plain layout, from which the trend is drawn.
         chance: of there being a transmitter at an unknown place, as it is reported.
         chances_of_given: that each given transmitter adds to what the others explain.
-        readings: how many were searched.
     """
 
     listed: Mixture
     mapped: Mixture
     chance: float
     chances_of_given: tuple[float, ...]
-    readings: int
 
     @property
     def is_plain(self) -> bool:
-        """Whether `PathLossModel` will do for a map, whose shadowing makes up for a little."""
+        """Whether `PathLossModel` will do for the map.
+
+        It does for a lone sector at an unknown place: the shadowing takes up the beam, and on real
+        ground a guessed one misleads more often than it helps.
+        """
         if any(each.is_known for each, _ in self.listed.layouts):
             return False
-        if self.chance < 0.5:
-            return True
         several = sum(weight for each, weight in self.listed.layouts if len(each.sources) > 1)
-        if self.readings >= SEARCH.dense_readings:
-            return several < 1 - SEARCH.min_weight
-        return self.listed.plain_weight > SEARCH.plain_weight
+        return self.chance < 0.5 or several < SEARCH.min_weight_of_several
 
 
 def weigh(
@@ -135,7 +133,7 @@ def weigh(
     given_hedged, _ = _hedged(given, lambda each: len(each.sources) == len(context.known), -np.inf)
     mapped = Mixture.of(free_hedged + given_hedged, flat + lift)
     of_given = search.chances_of_given(_best(given)) if given else ()
-    return Hypotheses(listed, mapped, chance, of_given, len(sample.points))
+    return Hypotheses(listed, mapped, chance, of_given)
 
 
 def _hedged(

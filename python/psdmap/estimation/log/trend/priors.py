@@ -116,13 +116,11 @@ class SearchPriors:
     # Cost: neither is fitted unless a score test of the residuals reaches this.
     min_bump_sigmas: float = 2.8
     min_beam_log_factor: float = -0.7
-    # Cost: how often the loop looks for them; the least weight of a hypothesis, beside the best;
-    # and the weight at which one round transmitter or none does for the map.
+    # Cost: how often the loop looks for them, and the least weight of a hypothesis beside the best.
     max_searches: int = 2
     min_weight: float = 0.04
-    plain_weight: float = 0.1
-    # Cost: with this many readings a sector is listed, but does not improve the map enough to pay.
-    dense_readings: int = 250
+    # The map keeps to one transmitter unless several have this weight.
+    min_weight_of_several: float = 0.9
 
 
 @dataclass(frozen=True)
