@@ -64,7 +64,7 @@ class OuterLoop(ReadingSteps):
         predicted, move_db = self._settle(map_tiles, progress, is_first=True)
         wide_blocks = [blocks[0] for blocks in self._blocks]
         searching = ticking(map_tiles, partial(progress, "Looking for transmitters", 0, 1))
-        while self._trends.reconsider(self._krigings(), wide_blocks, self._scalings, searching):
+        while self._trends.reconsider(self._krigings(), wide_blocks, searching):
             self._optimizer.reset_step_bounds()
             predicted, move_db = self._settle(map_tiles, progress, is_first=False)
         progress("Fitting", LOOP.max_rounds, LOOP.max_rounds)

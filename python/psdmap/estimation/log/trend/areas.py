@@ -14,7 +14,6 @@ from ..gaussian import Moments
 from ..gp.kriging import Kriging
 from ..gp.linalg import inverse_cholesky
 from ..gp.trend import Transmitter, Trend, TrendContext, TrendFit
-from ..gp.variance_scaling import VarianceScaling
 from ..priors import GP
 from ..subsample import low_discrepancy_indices
 from .listing import ranked
@@ -131,19 +130,15 @@ class AreasModel:
         whole, *parts = (m.with_losses(losses, chance_of_use) for m in (self.whole, *self.parts))
         return replace(self, whole=whole, parts=tuple(parts))
 
-    def reconsidered(
-        self, sample: Kriging, scaling: VarianceScaling, so_far: TrendFit | None = None
-    ) -> "AreasModel":
+    def reconsidered(self, sample: Kriging, so_far: TrendFit | None = None) -> "AreasModel":
         """The model with each area's layouts, or with those of the whole if that fits better."""
         rows_of_area = self._rows(sample.points)
         if not self.areas.are_few:
             apart = zip(self.parts, map(sample.take, rows_of_area), strict=True)
             if _log_evidence(self.whole, sample) > sum(_log_evidence(*each) for each in apart):
-                return replace(
-                    self, whole=self.whole.reconsidered(sample, scaling), are_apart=False
-                )
+                return replace(self, whole=self.whole.reconsidered(sample), are_apart=False)
         parts = tuple(
-            model.reconsidered(sample.take(rows), scaling)
+            model.reconsidered(sample.take(rows))
             for model, rows in zip(self.parts, rows_of_area, strict=True)
         )
         return replace(self, parts=parts, are_apart=True)

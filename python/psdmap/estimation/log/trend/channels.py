@@ -10,7 +10,6 @@ from ....core.surroundings import KnownTransmitter, Surroundings
 from ....core.units import Array
 from ..gp.kriging import Kriging
 from ..gp.trend import TrendContext, TrendFit, TrendModel
-from ..gp.variance_scaling import VarianceScaling
 from ..gp.workers import MapFunction
 from ..priors import SUMMARY
 from ..subsample import low_discrepancy_indices
@@ -134,11 +133,7 @@ class ChannelTrends:
         self._share_losses()
 
     def reconsider(
-        self,
-        krigings: Sequence[Kriging],
-        wide_blocks: Sequence[Array],
-        scalings: Sequence[VarianceScaling],
-        map_tasks: MapFunction,
+        self, krigings: Sequence[Kriging], wide_blocks: Sequence[Array], map_tasks: MapFunction
     ) -> bool:
         """Once the loop has settled, look for further transmitters, sectors and shared masts.
 
@@ -146,7 +141,7 @@ class ChannelTrends:
             Whether a trend has changed so that the loop must go on.
         """
         while self._searches < SEARCH.max_searches:
-            changed = self._search(krigings, wide_blocks, scalings, map_tasks)
+            changed = self._search(krigings, wide_blocks, map_tasks)
             is_tiled = dict(zip(self._channels, (each.is_tiled for each in krigings), strict=True))
             if any(c.follower or c.context.ground or not is_tiled[c] for c in changed):
                 return True
@@ -155,15 +150,11 @@ class ChannelTrends:
         return False
 
     def _search(
-        self,
-        krigings: Sequence[Kriging],
-        wide_blocks: Sequence[Array],
-        scalings: Sequence[VarianceScaling],
-        map_tasks: MapFunction,
+        self, krigings: Sequence[Kriging], wide_blocks: Sequence[Array], map_tasks: MapFunction
     ) -> list[_Channel]:
         """Search the channels that may gain by it, and return those whose model has changed."""
         self._searches += 1
-        standings, scaling_of = {}, dict(zip(self._channels, scalings, strict=True))
+        standings = {}
         for channel, kriging in zip(self._channels, krigings, strict=True):
             if _can_search(channel.own) and not channel.context.is_noise:
                 standings[channel.name] = channel.stand(kriging)
@@ -177,7 +168,6 @@ class ChannelTrends:
             [channel.own for channel in due],
             samples,
             [channel.fit for channel in due],
-            [scaling_of[channel] for channel in due],
             [offers[channel.name] for channel in due],
         )
         changed = []
@@ -229,11 +219,10 @@ def _reconsidered(
     own: PropagationModel | AreasModel,
     sample: Kriging,
     so_far: TrendFit,
-    scaling: VarianceScaling,
     offers: Sequence[Offer],
 ) -> tuple[TrendModel, FollowerModel | None]:
     """One channel's search."""
-    own = own.reconsidered(sample, scaling, so_far)
+    own = own.reconsidered(sample, so_far)
     if not offers:
         return own, None
     evidence = Evidence(sample)

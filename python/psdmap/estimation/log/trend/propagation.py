@@ -14,8 +14,6 @@ from ..gaussian import Moments, Natural
 from ..gp.kriging import Kriging
 from ..gp.linalg import inverse_cholesky
 from ..gp.trend import Trend, TrendContext, TrendFit
-from ..gp.variance_scaling import VarianceScaling
-from ..priors import GP
 from .evidence import Evidence, Score
 from .hypotheses import Hypotheses, Mixture, weigh
 from .layout import Readings
@@ -25,7 +23,7 @@ from .losses import likelihood_between
 from .path_loss import PathLossModel, PathLossTrend, plateaus_m
 from .priors import PATH_LOSS, SEARCH
 from .search import Fitted
-from .sources import Column, Levels, split_parameters
+from .sources import Column, split_parameters
 from .surfaces import MixedTrend, SourcesTrend
 
 
@@ -36,14 +34,12 @@ class PropagationModel:
     Attributes:
         losses, chance_of_use: the prior of the ground terms' losses, and of their mattering.
         hypotheses: what the last search found; None before the first.
-        scaling: how the readings' variance follows their level.
     """
 
     context: TrendContext
     losses: Moments = field(default_factory=lambda: Moments(np.zeros(0), np.zeros((0, 0))))
     chance_of_use: float = 0.0
     hypotheses: Hypotheses | None = None
-    scaling: VarianceScaling = field(default_factory=VarianceScaling)
 
     @property
     def is_plain(self) -> bool:
@@ -59,9 +55,7 @@ class PropagationModel:
         """The model with what the other channels say of the ground."""
         return replace(self, losses=losses, chance_of_use=chance_of_use)
 
-    def reconsidered(
-        self, sample: Kriging, scaling: VarianceScaling, so_far: TrendFit | None = None
-    ) -> "PropagationModel":
+    def reconsidered(self, sample: Kriging, so_far: TrendFit | None = None) -> "PropagationModel":
         """The model with the layouts that a few hundred readings show."""
         context = self.context
         needed = PATH_LOSS.min_readings_if_known if context.known else PATH_LOSS.min_readings
@@ -71,7 +65,7 @@ class PropagationModel:
             so_far = sample.infer_trend(self._on_the_grid())
         start = so_far.transmitter if so_far else None
         found = weigh(context, sample, start, self.losses, self.chance_of_use)
-        return replace(self, hypotheses=found, scaling=scaling)
+        return replace(self, hypotheses=found)
 
     @property
     def gains_by_another_search(self) -> bool:
@@ -121,8 +115,7 @@ class PropagationModel:
 
         parts: list[Trend] = []
         losses: tuple[Natural, ...] = ()
-        if fitted:
-            readings = Readings(points, levels_db, self._whitener(fitted[0], points, covariance))
+        readings = Readings(points, levels_db, inverse_cholesky(covariance))
         for each, count in zip(fitted, counts, strict=False):
             teaches = (
                 each is fitted[0] and each.layout.has_ground and found.listed.flat_weight < 0.5
@@ -168,13 +161,6 @@ class PropagationModel:
         if not self.context.ground or self.chance_of_use < SEARCH.min_weight:
             return 0.0
         return 1.0 if self.chance_of_use > 1 - SEARCH.min_weight else self.chance_of_use
-
-    def _whitener(self, fitted: Fitted, points: Array, covariance: Array) -> Array:
-        """Strong readings scatter more than those on the floor, and so count for less."""
-        paths = fitted.layout.paths(points, self.context.ground)
-        factor = np.sqrt(self.scaling.factor(Levels(fitted.mode.theta[None], paths).level_db[0]))
-        scaled = (covariance - GP.level_variance) * np.outer(factor, factor)
-        return inverse_cholesky(scaled + GP.level_variance)
 
     def _likelihood_of_losses(self, theta: Array, covariance: Array) -> Natural:
         own = slice(1, 1 + len(self.losses.mean))
