@@ -33,6 +33,21 @@ def samples():
     return Path(__file__).parent / "samples"
 
 
+@pytest.fixture(scope="module")
+def client():
+    """Of a Dask cluster of two workers, with no dashboard and nothing that leaves loopback."""
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client
+
+
 @pytest.fixture
 def cli(capsys, caplog):
     """Runs the command in this process and gives (exit status, standard output, messages)."""

@@ -26,20 +26,6 @@ def two_sensors_and_their_places():
     return data, places
 
 
-@pytest.fixture(scope="module")
-def client():
-    # No dashboard, and nothing that listens beyond loopback.
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
-        yield client
-
-
 def refuse(*arguments):
     raise AssertionError("this is the workers' work")
 

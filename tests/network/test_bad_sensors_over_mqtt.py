@@ -92,8 +92,7 @@ def test_the_others_map_is_unharmed_and_heals(cause, mosquitto, tmp_path):
     after = live_map(url, folder, reports[cut:])
     for radio_map in (before, after):
         assert GROUND.error_db(radio_map) < clean_db + 0.2
-        # Thirty sites show the other two channels' transmitters only faintly.
-        assert "high" in radio_map.transmitters()
+        assert max(GROUND.sigmas_off(radio_map)) < 3.03
         (note,) = [note for note in radio_map.details["notes"] if "ensor s" in note]
         assert "Sensor s0 " in note
         assert cause in note

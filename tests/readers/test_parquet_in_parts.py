@@ -92,20 +92,13 @@ def test_parquet_is_read_as_its_csv_is(columns, save, tmp_path):
     assert_same(*(read_inputs(path, time_zone="Europe/Oslo") for path in paths))
 
 
-def test_two_workers_read_the_parts_and_give_the_local_map(all_are_large, save, dropped, caplog):
-    distributed = pytest.importorskip("distributed")
+def test_two_workers_read_the_parts_and_give_the_local_map(
+    client, all_are_large, save, dropped, caplog
+):
     path = save(drive())
     local = read_inputs(path, where={"floor": 0})
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
-        shared = read_inputs(path, where={"floor": 0}, scheduler=cluster.scheduler_address)
-        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    shared = read_inputs(path, where={"floor": 0}, scheduler=client.scheduler.address)
+    done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(done.values()) == 3 * 6 and min(done.values()) > 0 and "whole" not in caplog.text
     assert_same(shared, local)
     assert dropped(shared) == dropped(local) and dropped(shared)["no position"] == [4, 401]

@@ -39,6 +39,13 @@ class Ground:
         log = Log(self, sensor, turn, places[sensor], places[sensor], np.zeros((len(sensor), 1)))
         return log.reread()
 
+    def sigmas_off(self, radio_map):
+        """Of each located transmitter. Thirty sites show them only faintly, and seldom all."""
+        sources = radio_map.frame.to_metres(HOME.to_latlon(SOURCES))
+        for name, found in radio_map.transmitters().items():
+            miss_m = found["position"] - sources[CHANNELS.index(name)]
+            yield np.sqrt(miss_m @ np.linalg.solve(found["covariance_m2"], miss_m))
+
     def error_db(self, radio_map):
         places = self.test_places
         if radio_map.frame:
