@@ -55,11 +55,16 @@ def _lattice_db() -> Array:
     return _truth_db(places.reshape(-1, 2)).reshape(len(side), len(side))
 
 
+def interpolated_db(places: Array) -> Array:
+    """The (n,) true levels."""
+    return map_coordinates(_lattice_db(), places.T / _LATTICE_M, order=1)
+
+
 def _readings(count: int, seed: int) -> tuple[Array, Array, Array]:
     """Random places in degrees, their true levels, and readings of those."""
     random = np.random.RandomState(seed)
     places = random.uniform(0, _SIDE_M, (count, 2))
-    truth_db = map_coordinates(_lattice_db(), places.T / _LATTICE_M, order=1)
+    truth_db = interpolated_db(places)
     return _FRAME.to_latlon(places), truth_db, random.normal(truth_db, _FADING_DB)
 
 
