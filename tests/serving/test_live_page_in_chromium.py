@@ -165,7 +165,9 @@ def test_on_a_phone(page, server, folder, put, fits, tmp_path):
         page.screenshot(tmp_path / f"phone_{tab}.png")
     notes = page.value("[...document.querySelectorAll('#notes li')].map((li) => li.textContent)")
     assert notes == psdmap.load_map(folder).details["notes"]
-    page.tap("#sensors li:first-child button")
+    # After a slow fit every sensor counts as silent, and the pier is then not the first.
+    ids = page.value("[...document.querySelectorAll('#sensors li b')].map((b) => b.textContent)")
+    page.tap(f"#sensors li:nth-child({ids.index('pier') + 1}) button")
     until(lambda: page.box("aside")["width"] == 0)
     point = TOWN.to_metres(page.inside("latLonOf(...chosenCell)"))[0]
     assert np.hypot(*point - FIXED["pier"]) < 10 and page.inside("byId('sensors').checked")
